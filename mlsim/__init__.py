@@ -1,0 +1,1 @@
+"""The Lüscher–Weisz multilevel algorithm for lattice gauge theory."""

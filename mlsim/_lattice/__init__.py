@@ -1,0 +1,1 @@
+"""Geometry, decomposition, field layout and halos."""

@@ -1,0 +1,36 @@
+"""The state of a Markov chain in a form that does not depend on the ranks or the CPU."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class SiteData:
+    """A rank's part of a distributed array, made or read one piece at a time to bound memory.
+
+    Every piece has the same type and the shape (*block.shape, …).
+    """
+
+    count: int
+    piece: Callable[[int], np.ndarray]
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return map(self.piece, range(self.count))
+
+
+@dataclass
+class Snapshot:
+    """All that a chain needs to go on. Names may hold slashes.
+
+    `counters` (JSON values) and `shared` are the same on all ranks. `sites["links"]` has one
+    piece per time: (*block.shape, direction, N − 1, N) complex64, the first rows of each link.
+    """
+
+    counters: dict[str, Any] = field(default_factory=dict)
+    shared: dict[str, np.ndarray] = field(default_factory=dict)
+    sites: dict[str, SiteData] = field(default_factory=dict)
