@@ -35,6 +35,15 @@ def world() -> Team:
     return Team(mpi.COMM_WORLD if mpi else None)
 
 
+def library() -> str:
+    """Return the name and version of the MPI library. Not collective."""
+    mpi = _mpi()
+    if mpi is None:
+        return "none was found"
+    name, version = mpi.get_vendor()
+    return f"{name} {'.'.join(map(str, version))}"
+
+
 class Team:
     """The ranks of an mpi4py communicator; `Team()` is this process alone."""
 
@@ -51,6 +60,10 @@ class Team:
     def allgather(self, value: T) -> list[T]:
         """Return every rank's `value`, in the order of the ranks."""
         return [value] if self.size == 1 else self._comm.allgather(value)
+
+    def gather(self, value: T) -> list[T]:
+        """Return every rank's `value` on rank 0, and an empty list elsewhere."""
+        return [value] if self.size == 1 else self._comm.gather(value) or []
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         """Return the sum of `values` over the ranks."""
@@ -72,6 +85,11 @@ class Team:
     def split(self, group: int) -> Team:
         """Return the team of the ranks that name the same `group`."""
         return Team() if self.size == 1 else Team(self._comm.Split(group, self.rank))
+
+    def free(self) -> None:
+        """Give up a team that `split` made: MPI has only so many communicators."""
+        if self._comm is not None:
+            self._comm.Free()
 
     def send(self, value: object, rank: int) -> None:
         """Hand `value` to `rank`, and wait until it is asked for. Not collective."""

@@ -1,0 +1,1 @@
+"""The run loop: replicas, checkpoints, stopping."""

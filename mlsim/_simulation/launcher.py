@@ -1,0 +1,54 @@
+"""Notice a launcher that does not belong to the MPI library. Local.
+
+Under such a launcher each of N copies sees a world of one rank, and all do the same work.
+"""
+
+from __future__ import annotations
+
+import os
+import time
+
+from mlsim._errors import InputError
+from mlsim._parallel import Team, library
+
+# Innermost first: an mpirun inside a SLURM job starts its helpers through srun.
+_LAUNCHERS = (
+    ("Open MPI's mpirun", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("mpirun or srun", "PMI_SIZE", "PMI_RANK"),
+    ("MVAPICH's mpirun_rsh", "MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+_FIRST_SPECIAL_STEP = 0xFFFFFFF0  # SLURM's steps "batch", "extern" and "interactive"
+_TIME_TO_SPEAK = 2.0  # seconds; a launcher may kill all copies when the first one ends
+
+
+def check_launcher(world: Team) -> None:
+    """Raise `InputError` if a launcher started more processes than the world has.
+
+    Only the first copy raises it. The others exit with the same status, and in silence.
+    """
+    launcher = next((entry for entry in _LAUNCHERS if _number(entry[1])), None)
+    if world.size > 1 or launcher is None:
+        return
+    name, size, rank = launcher
+    if _number(size) == 1 or (name == "srun" and _in_slurm_shell()):
+        return
+    if _number(rank):
+        time.sleep(_TIME_TO_SPEAK)
+        raise SystemExit(InputError.exit_status)
+    raise InputError(
+        f"{name} started {_number(size)} processes ({size}), but each sees a world of one rank: "
+        f"the launcher does not match the MPI library ({library()}). Use the mpirun of that "
+        "library, or srun with the right --mpi option (see `srun --mpi=list`), or build mpi4py "
+        f"against the launcher's MPI. If the copies are meant to be independent, unset {size}."
+    )
+
+
+def _in_slurm_shell() -> bool:
+    """Return whether this is the one shell of an allocation for several tasks."""
+    return "SLURM_PTY_PORT" in os.environ or _number("SLURM_STEP_ID") >= _FIRST_SPECIAL_STEP
+
+
+def _number(variable: str) -> int:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else 0
