@@ -1,1 +1,37 @@
-"""The Lüscher–Weisz multilevel algorithm for lattice gauge theory."""
+"""The Lüscher–Weisz multilevel algorithm for lattice gauge theory.
+
+The names below are the whole public API. Each is imported on first use, so that `import mlsim`
+starts neither MPI nor numpy.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+from mlsim._errors import InputError, MlsimError
+from mlsim._version import __version__ as __version__
+
+if _typing.TYPE_CHECKING:
+    from mlsim._analysis.results import Results, load
+    from mlsim._parameters import Parameters
+    from mlsim._simulation.run import run
+    from mlsim._simulation.stopping import Stopped
+
+__all__ = ["InputError", "MlsimError", "Parameters", "Results", "Stopped", "load", "run"]
+
+_HOMES = {
+    "Parameters": "mlsim._parameters",
+    "Results": "mlsim._analysis.results",
+    "Stopped": "mlsim._simulation.stopping",
+    "load": "mlsim._analysis.results",
+    "run": "mlsim._simulation.run",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mlsim' has no attribute {name!r}")
+    return getattr(_importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

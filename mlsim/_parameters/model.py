@@ -1,0 +1,184 @@
+"""`Parameters`: the whole input, validated, with every default filled in."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
+
+from mlsim._errors import InputError
+from mlsim._parameters import consistency, hierarchy, keys, sections, syntax
+from mlsim._parameters.text import read_text
+from mlsim._parameters.wording import closest
+
+_NOT_PHYSICS = ("job.", "chain.measurements", "chain.save_")
+
+Levels = Annotated[
+    tuple[sections.Level, ...],
+    Field(max_length=sections.MOST_LEVELS),
+    BeforeValidator(lambda value: [value] if isinstance(value, Mapping) else value),
+]
+
+
+class Parameters(sections.Section):
+    """The input of a simulation. It is immutable, and made by the `from_…` methods.
+
+    Attributes
+    ----------
+    lattice, chain, multihit, job
+        The sections of the input, with the keys as attributes: ``parameters.lattice.beta``.
+        Lists are tuples, and durations are seconds.
+    levels
+        The ``[[level]]`` sections, outermost first.
+    polyakov, wilson, glueball
+        The observables; None where one is not measured. Separations are vectors.
+    """
+
+    lattice: sections.Lattice
+    chain: sections.Chain = sections.Chain()
+    levels: Levels = Field((), alias="level")
+    multihit: sections.Multihit = sections.Multihit()
+    polyakov: sections.Polyakov | None = None
+    wilson: sections.Wilson | None = None
+    glueball: sections.Glueball | None = None
+    job: sections.Job = sections.Job()
+
+    _source: str = PrivateAttr("mlsim")
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Self:
+        """Read a TOML input file.
+
+        Parameters
+        ----------
+        path
+            The file. Relative paths in it are relative to the working directory.
+        overrides
+            Settings that replace the file's, such as "chain.seed=2" or "level.2.samples=8".
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read or the input is not valid.
+        """
+        source = os.fspath(path)
+        text = read_text(Path(path))
+        with _naming(source):
+            document = syntax.parse(text)
+        overrides = [overrides] if isinstance(overrides, str) else list(overrides)
+        for override in overrides:
+            with _naming(f"--set {override}"):
+                syntax.apply_override(document, override)
+        with _naming(" --set ".join([source, *overrides])):
+            parameters = cls._build(document, source)
+            parameters._check_paths()
+        return parameters
+
+    @classmethod
+    def from_toml(cls, text: str, source: str = "mlsim") -> Self:
+        """Read TOML text.
+
+        Parameters
+        ----------
+        text
+            The input.
+        source
+            Its name in messages. The default output is the stem of this name with ".h5".
+        """
+        with _naming(source):
+            return cls._build(syntax.parse(text), source)
+
+    @classmethod
+    def from_dict(cls, mapping: Mapping[str, Any], source: str = "mlsim") -> Self:
+        """Read a dictionary that is laid out like the TOML input.
+
+        Parameters
+        ----------
+        mapping
+            For example ``{"lattice": {"size": [8, 8, 8, 8], "beta": 5.7}, "polyakov": {}}``.
+        source
+            As in `from_toml`.
+        """
+        with _naming(source):
+            return cls._build(keys.fold_case(mapping), source)
+
+    @property
+    def source(self) -> str:
+        """The name of the input, for messages."""
+        return self._source
+
+    def to_toml(self) -> str:
+        """Return the input as TOML, with every default filled in."""
+        import tomlkit
+
+        return tomlkit.dumps({name: table for name, table in self._document().items() if table})
+
+    def boundaries(self, depth: int) -> tuple[int, ...]:
+        """Return the times 0, …, T that bound the slices of a level; depth 0 is the outermost."""
+        return hierarchy.boundaries(self.levels[depth].thickness, self.lattice.size[0])
+
+    def physics_differences(self, other: Parameters) -> list[str]:
+        """Return the dotted keys in which `other` would give different measurements."""
+        differences = _differences(self._document(), other._document())
+        return [key for key in differences if not key.startswith(_NOT_PHYSICS)]
+
+    def __eq__(self, other: object) -> bool:
+        """Compare the settings, wherever they came from."""
+        return isinstance(other, Parameters) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(vars(self).values()))
+
+    @classmethod
+    def _build(cls, document: Any, source: str) -> Self:
+        if not isinstance(document, dict):
+            raise InputError("the input is not a dictionary. Give one entry for each section.")
+        job = document.setdefault("job", {})
+        if isinstance(job, dict):
+            job.setdefault("output", f"{Path(source).stem}.h5")
+        try:
+            parameters = cls.model_validate(document)
+        except ValidationError as failure:
+            raise InputError(keys.explain(failure)) from None
+        parameters._source = source
+        return parameters
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        vars(self).update(consistency.completed_sections(self))
+        consistency.check(self)
+        return self
+
+    def _check_paths(self) -> None:
+        """Catch the slips that only the file system shows. Stored inputs are spared this."""
+        start = self.chain.start
+        guess = closest(start, sections.BUILT_IN_STARTS)
+        if guess not in (None, start) and not Path(start).exists():
+            raise InputError(f'chain.start: there is no file "{start}". Did you mean "{guess}"?')
+        if os.path.realpath(self.job.output) == os.path.realpath(self.source):
+            raise InputError("job.output: this is the input file itself. Choose another name.")
+
+    def _document(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+@contextmanager
+def _naming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _differences(ours: Any, theirs: Any, key: str = "") -> Iterator[str]:
+    if key == "level" and len(ours) == len(theirs):
+        ours, theirs = dict(enumerate(ours, 1)), dict(enumerate(theirs, 1))
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        for name in ours | theirs:
+            yield from _differences(ours.get(name), theirs.get(name), f"{key}.{name}".lstrip("."))
+    elif ours != theirs:
+        yield key

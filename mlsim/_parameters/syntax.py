@@ -1,0 +1,113 @@
+"""From TOML text, and from `section.key=value` overrides, to nested dictionaries."""
+
+import re
+import tomllib
+from decimal import Decimal
+from typing import Any
+
+from mlsim._errors import InputError
+from mlsim._parameters.keys import fold_case
+from mlsim._parameters.text import tidy
+from mlsim._parameters.values import BACKSLASH_MEND, COMMA_MEND
+from mlsim._parameters.wording import shorten
+
+# What a line that TOML refuses may look like, without its comment, and what to say about it.
+_SLIPS = (
+    (r"\\", f"a backslash starts an escape in TOML. {BACKSLASH_MEND}"),
+    (r"=\s*[-+]?\d*,", f"the number has a comma. {COMMA_MEND}"),
+    (r"=\s*$", "the value is missing. Give one, or remove the line."),
+    (r'^[^"]*("[^"]*"[^"]*)*"[^"]*$', "a quote is not closed. Add it."),
+    (r"^(;|//|%|!|/\*)", "this is not a TOML comment. Start comments with #."),
+    (r"^\[+[^]]*$|^\[\[[^]]*\]$", "the heading is not closed. Write [section] or [[level]]."),
+    (r"^[^=\[\]]+$", "this is not a setting. Write key = value, or start a comment with #."),
+    (r"^\w+ +\w[\w ]*=", "a key is one word. Remove the space, or use an underscore."),
+    (r"[;,]$", "the line ends in a stray mark. Remove it."),
+    (r"=\s*[-+]?(\d+\.|\.\d+)(e[-+]?\d+)?$", "a point needs digits on both sides. Write 6.0, 0.5."),
+    (r"=\s*[-+]?[\d.]+d[-+]?\d+$", "this is Fortran's notation. Write the exponent with e."),
+    (r"[=\[,]\s*0\d+\s*($|[],])", "a number has a leading zero. Remove it."),
+    (r"=\s*(\(.*\)|\{[^=]*\}|\d+(x\d+)+)$", "this is not a list. Write one as [2, 3]."),
+    (r"=\s*\[.*\d[\s;]+\d", "the list lacks commas. Write it as [2, 3]."),
+    (r"=\s*\d+([ '’]\d{3})+$", "the digits are grouped. Write them together, as in 1000."),
+    (r"=\s*\[?\s*(\.*/|[^\W\d]|[~*])", 'text needs quotes. Write it as "text".'),
+    (r"=\s*[-+]?\d", "this is not a plain value. Write a number alone, or text in quotes."),
+)
+
+
+def parse(text: str) -> dict[str, Any]:
+    """Return the document, with keys in lower case and reals as `Decimal`."""
+    text = tidy(text)
+    try:
+        return fold_case(tomllib.loads(text, parse_float=Decimal))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_diagnose(text, str(error))) from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError, ArithmeticError):
+        raise InputError("a number is too long, or a list too deeply nested. Shorten it.") from None
+
+
+def _diagnose(text: str, complaint: str) -> str:
+    reason, _, place = complaint.rpartition(" (at ")
+    lines = [re.sub(r"(^|\s)#.*", "", line).strip() for line in text.split("\n")]
+    position = re.match(r"line (\d+)", place)
+    number = int(position[1]) if position else len(lines)
+    unclosed = [n for n, line in enumerate(lines[:number], 1) if _opens_list(line, lines[n:])]
+    if unclosed:
+        number, advice = unclosed[0], "the list is not closed. Add ]."
+    elif re.search("twice|overwrite|immutable|redefine", reason):
+        advice = "this is given twice. Keep one."
+        if "level" in lines[number - 1].lower():
+            advice = "each level needs double brackets. Write [[level]]."
+    else:
+        line = lines[number - 1][:1000]
+        slips = (advice for slip, advice in _SLIPS if re.search(slip, line, re.IGNORECASE))
+        advice = next(slips, f"this is not valid TOML ({reason}). Compare with `mlsim init`.")
+    return f"line {number}: `{shorten(lines[number - 1])}`: {advice}"
+
+
+def _opens_list(line: str, following: list[str]) -> bool:
+    """Return whether `line` starts a list that no later line closes."""
+    if not re.match(r"[\w. ]+=\s*\[", line):
+        return False
+    rest = line + "".join(following)
+    return line.count("[") > line.count("]") and rest.count("[") > rest.count("]")
+
+
+def apply_override(document: dict[str, Any], override: str) -> None:
+    """Set one key of `document`. Text needs no quotes; levels count from 1."""
+    name, equals, text = (part.strip() for part in override.partition("="))
+    *parents, key = name.lower().split(".")
+    if not equals or not key or len(parents) > (2 if parents[:1] == ["level"] else 1):
+        raise InputError("this is not SECTION.KEY=VALUE. Write, for example, chain.seed=2.")
+    if not parents:
+        table = document
+    elif parents[0] == "level":
+        table = _level(document, "".join(parents[1:]), key)
+    else:
+        table = document.setdefault(parents[0], {})
+    if isinstance(table, dict):  # if not, validation reports the section
+        table[key] = _value(key, text)
+
+
+def _level(document: dict[str, Any], number: str, key: str) -> Any:
+    levels = document.get("level", [])
+    levels = document["level"] = levels if isinstance(levels, list) else [levels]
+    if number == str(len(levels) + 1) and key == "thickness":
+        levels.append({})
+    for count, level in enumerate(levels, 1):
+        if number == str(count):
+            return level
+    raise InputError(
+        f"the input has {len(levels)} level(s), counted from 1. Write level.1.{key}=VALUE, "
+        f"or add a level with level.{len(levels) + 1}.thickness=VALUE."
+    )
+
+
+def _value(key: str, text: str) -> Any:
+    if key in ("output", "start", "configurations") and not text.startswith(("'", '"', "[")):
+        return text
+    try:
+        (value,) = parse(f"{key} = {text}").values()
+    except ValueError:
+        return text
+    return value
