@@ -1,0 +1,106 @@
+"""A rank's block of the lattice, and gauge fields on it."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from mlsim._lattice.decomposition import Block
+from mlsim._lattice.halo import Halo
+from mlsim._lattice.layout import Layout
+from mlsim._lattice.stencil import LinkSet, Theory, link_set
+from mlsim._parallel import Team
+from mlsim._simd.host import aligned_zeros, vector_width
+from mlsim._simd.kernel import kernel
+
+
+class Lattice:
+    """The tables and message buffers that all fields of one rank share. Collective."""
+
+    def __init__(self, block: Block, colors: int, team: Team, width: int | None = None) -> None:
+        self.block, self.team = block, team
+        self.size = size = block.size
+        self.theory = Theory(colors, len(size), width or min(team.allgather(vector_width())))
+        self.layout = Layout(block, self.theory.width)
+        self.directions = range(len(size))
+        self._link_sets: dict[Any, LinkSet] = {}
+        self.all_links = self.links(itertools.product(range(size[0]), self.directions))
+        self.halos = [
+            Halo(self.theory, team, stage, len(self.all_links.visited))
+            for stage in self.layout.stages
+        ]
+
+    def links(self, visited: Iterable[tuple[int, int]], first_direction: int = 0) -> LinkSet:
+        """Return the set of links (t, mu), with staples from `first_direction` on."""
+        key = tuple(visited), self.directions[first_direction:]
+        if key not in self._link_sets:
+            self._link_sets[key] = link_set(self.size, *key)
+        return self._link_sets[key]
+
+    def to_sites(self, plane: np.ndarray) -> np.ndarray:
+        """Rearrange (vector, …, lane) as (*block.shape, …)."""
+        vector, lane = np.divmod(self.layout.slots, self.theory.width)
+        values = np.ascontiguousarray(plane[vector, ..., lane])
+        return values.reshape(*self.block.shape, *plane.shape[1:-1])
+
+    def from_sites(self, values: np.ndarray, plane: np.ndarray) -> None:
+        """Undo `to_sites`, into `plane`."""
+        vector, lane = np.divmod(self.layout.slots, self.theory.width)
+        plane[vector, ..., lane] = values.reshape(self.block.volume, *plane.shape[1:-1])
+
+
+class GaugeField:
+    """Links in float32 as (t, vector, mu, real, lane), all 1 at first.
+
+    Whatever changes links refreshes their ghosts before it returns.
+    """
+
+    def __init__(self, lattice: Lattice) -> None:
+        self.lattice, theory = lattice, lattice.theory
+        shape = lattice.size[0], lattice.layout.vectors, theory.dimensions
+        self.links = aligned_zeros((*shape, theory.reals, theory.width), np.float32)
+        self.links[:, :, :, :: 2 * theory.colors + 2] = 1
+
+    def rows(self, t: int) -> np.ndarray:
+        """Return the stored rows at time `t`: (*block.shape, mu, N − 1, N) complex64."""
+        values = self.lattice.to_sites(self.links[t]).view(np.complex64)
+        return values.reshape(*values.shape[:-1], -1, self.lattice.theory.colors)
+
+    def plane(self, t: int) -> np.ndarray:
+        """Return the links at time `t`: (*block.shape, mu, N, N) complex64."""
+        return with_last_row(self.rows(t))
+
+    def assign(self, planes: Iterable[np.ndarray]) -> None:
+        """Set the field from `rows` or `plane` for every time. Collective."""
+        stored = self.lattice.theory.colors - 1
+        for plane, links in zip(self.links, planes, strict=True):
+            rows = np.ascontiguousarray(links[..., :stored, :], np.complex64)
+            self.lattice.from_sites(rows.view(np.float32), plane)
+        self.refresh(self.lattice.all_links)
+
+    def refresh(self, links: LinkSet) -> None:
+        """Bring the ghosts of `links` up to date. Collective."""
+        for halo in self.lattice.halos:
+            halo.refresh(self.links, links)
+
+    def visit(self, function: Callable[..., None], *settings: Any) -> Callable[..., None]:
+        """Return `run(links, *arguments)`, which runs a kernel over the whole block. Local."""
+        layout = self.lattice.layout
+        compiled = kernel(function, *settings, self.lattice.theory)
+        return lambda links, *arguments: compiled(
+            self.links, layout.neighbours, links, layout.all_vectors, *arguments
+        )
+
+
+def with_last_row(rows: np.ndarray) -> np.ndarray:
+    """Return the SU(N) matrices whose first N − 1 rows are given, as (…, N − 1, N)."""
+    colors = rows.shape[-1]
+    if colors == 3:
+        last = np.cross(rows[..., 0, :], rows[..., 1, :])
+    else:
+        minors = [np.linalg.det(np.delete(rows, j, axis=-1)) for j in range(colors)]
+        last = np.stack([(-1) ** (colors - 1 + j) * m for j, m in enumerate(minors)], axis=-1)
+    return np.concatenate([rows, last.conj()[..., np.newaxis, :]], axis=-2)

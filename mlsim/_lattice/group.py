@@ -1,0 +1,32 @@
+"""SU(N) inside a kernel. A link is stored as its first N − 1 rows; they fix the last one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from mlsim._simd.algebra import Matrix, Row, cross, dot, total
+
+
+def complete(rows: Sequence[Row]) -> Matrix:
+    """Return the SU(N) matrix with these first N − 1 rows."""
+    return Matrix.of([*rows, [entry.conj() for entry in cross(rows, len(rows))]])
+
+
+def product(first: Matrix, *others: Matrix) -> Matrix:
+    """Return the product of SU(N) matrices; only N − 1 rows are multiplied."""
+    rows = Matrix(first[:-1])
+    for factor in others:
+        rows = rows @ factor
+    return complete(rows)
+
+
+def reunitarized(link: Matrix) -> Matrix:
+    """Remove the rounding errors of a link: Gram–Schmidt to first order."""
+    done: list[Row] = []
+    for row in link[:-1]:
+        for earlier in done:
+            overlap = dot(row, earlier).rounded()
+            row = tuple(a - overlap * b for a, b in zip(row, earlier, strict=True))
+        correction = 0.5 - 0.5 * total(entry.norm2() for entry in row)
+        done.append([entry + entry * correction for entry in row])
+    return complete(done)

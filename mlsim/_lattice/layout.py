@@ -1,0 +1,173 @@
+"""Which sites share a vector, where their neighbours are, and in what order they are updated.
+
+The checkerboard has one *colour* for each corner of the 2×2×2 cell. Links that start at different
+sites of one colour share no plaquette, so the sites of a colour fill the lanes of vectors. A sweep
+visits the colours in turn, Z changing fastest, and at each site the links in the order (t, mu).
+
+A time plane holds the block's own vectors, then ghost vectors with copies of other ranks' sites,
+then one scratch vector per neighbour. Where lanes are equal sub-blocks, most neighbours of a vector
+form a vector again. The others are gathered into scratch just before they are used.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlsim._lattice.decomposition import Block
+from mlsim._lattice.gather import Gather, plan_gather
+
+
+class Neighbours(NamedTuple):
+    """The tables that kernels read. Direction 0 stands for no step in space."""
+
+    around: Any  # [vector, a, b]: the vector that holds x + a − b
+    first: Any  # [vector]: where its gathers begin
+    point: Any  # [gather]: the a·d + b that it assembles
+    gather: Gather
+    local_site: Any  # [vector, lane]: the site's number in the block, or −1
+    global_site: Any  # [vector, lane]: its number in the whole of space
+
+
+class Stage(NamedTuple):
+    """A part of a sweep and the messages that follow it."""
+
+    vectors: np.ndarray  # own vectors, in the order of work
+    outgoing: dict[int, np.ndarray]  # rank: own slots to send, as (vector, lane)
+    incoming: dict[int, range]  # rank: ghost vectors that it fills
+
+
+class Layout:
+    """The tables for one block and one vector width. Local."""
+
+    def __init__(self, block: Block, width: int) -> None:
+        self.block, self.width = block, width
+        self.dimensions = d = len(block.size)
+        steps = np.eye(d, dtype=int)[:, 1:]
+        self._offsets = (steps[:, np.newaxis] - steps).reshape(d * d, d - 1)
+        self._colours = 2 ** (d - 1)
+        self.slots = _assign_slots(block.shape, width)
+        self.own_vectors = self._colours * math.ceil(block.volume / self._colours / width)
+
+        around = block.coordinates()[:, np.newaxis] + self._offsets
+        owner, site = block.locate(around)
+        slots = self.slots[site]
+        outgoing, incoming = self._plan_messages(owner, slots)
+        slots = self._by_vector(slots, -1).transpose(0, 2, 1)
+        self.neighbours = self._tabulate(slots)
+        self.vectors = self.first_scratch + d * d
+        self.stages = [
+            Stage(vectors, outgoing[stage], incoming[stage])
+            for stage, vectors in enumerate(self._order_work(slots))
+        ]
+        self.all_vectors = np.arange(self.own_vectors, dtype=np.int32)
+
+    def _by_vector(self, values: np.ndarray, padding: int) -> np.ndarray:
+        """Rearrange (site, …) as (vector, lane, …)."""
+        result = np.full((self.own_vectors * self.width, *values.shape[1:]), padding, values.dtype)
+        result[self.slots] = values
+        return result.reshape(self.own_vectors, self.width, *values.shape[1:])
+
+    @property
+    def _stage_count(self) -> int:
+        cut = [axis for axis, ranks in enumerate(self.block.grid) if ranks > 1]
+        return 2 ** (cut[-1] + 1) if cut else 1
+
+    def _message_stage(self, slots: np.ndarray, rank: int) -> np.ndarray:
+        """Return the stage after which the sites at `slots` travel to or from `rank`.
+
+        A site across a cut in X is read only by colours of the other X parity, so it can wait
+        until that parity changes: twice a sweep. A cut in Y needs four rounds, one in Z eight.
+        """
+        here, there = np.transpose(np.unravel_index([self.block.rank, rank], self.block.grid))
+        rounds = 2 ** (1 + int(np.argmax(here != there)))
+        done = slots // self.width * rounds // self.own_vectors + 1
+        return done * self._stage_count // rounds - 1
+
+    def _plan_messages(self, owner: np.ndarray, slots: np.ndarray) -> tuple[list[Any], list[Any]]:
+        """Return each stage's messages, and point the remote ones of `slots` at their ghosts."""
+        block, width = self.block, self.width
+        # The stencil is symmetric: a rank reads those of our sites that have a neighbour on it.
+        outgoing: list[Any] = [{} for _ in range(self._stage_count)]
+        incoming: list[Any] = [{} for _ in range(self._stage_count)]
+        theirs, free = slots.copy(), self.own_vectors
+        for stage, rank in itertools.product(range(self._stage_count), np.unique(owner).tolist()):
+            if rank == block.rank:
+                continue
+            ours = np.sort(self.slots[(owner == rank).any(axis=1)])
+            ours = ours[self._message_stage(ours, rank) == stage]
+            if len(ours):
+                padded = np.pad(ours, (0, -len(ours) % width), constant_values=-1)
+                outgoing[stage][rank] = padded.reshape(-1, width)
+            wanted = (owner == rank) & (self._message_stage(theirs, rank) == stage)
+            if wanted.any():
+                distinct, position = np.unique(theirs[wanted], return_inverse=True)
+                slots[wanted] = free * width + position
+                incoming[stage][rank] = range(free, free + math.ceil(len(distinct) / width))
+                free = incoming[stage][rank].stop
+        self.first_scratch = free
+        return outgoing, incoming
+
+    def _tabulate(self, slots: np.ndarray) -> Neighbours:
+        """Return the kernels' tables, given the neighbours' slots as (vector, point, lane)."""
+        block, d = self.block, self.dimensions
+        around = slots.max(axis=2) // self.width
+        in_place = slots == around[..., np.newaxis] * self.width + np.arange(self.width)
+        vector, point = np.nonzero(~(in_place | (slots < 0)).all(axis=2))
+        around[vector, point] = self.first_scratch + point
+        global_site = np.ravel_multi_index(tuple(block.coordinates().T), block.space)
+        return Neighbours(
+            around.reshape(-1, d, d).astype(np.int32),
+            np.searchsorted(vector, np.arange(self.own_vectors + 1)).astype(np.int32),
+            point.astype(np.int32),
+            plan_gather(slots[vector, point]),
+            self._by_vector(np.arange(block.volume, dtype=np.int32), -1),
+            self._by_vector(global_site.astype(np.uint32), 0),
+        )
+
+    def _order_work(self, slots: np.ndarray) -> list[np.ndarray]:
+        """Return each stage's vectors, each as soon as its neighbours of earlier colours allow.
+
+        The result is that of visiting colour after colour, but the links are still in the cache.
+        """
+        order: dict[int, None] = {}
+
+        def visit(vector: int) -> None:
+            for neighbour in np.unique(slots[vector] // self.width).tolist():
+                if 0 <= neighbour < vector and neighbour not in order:
+                    visit(neighbour)
+            order[vector] = None
+
+        by_colour = np.arange(self.own_vectors).reshape(self._stage_count, -1)
+        for stage in by_colour:
+            last_colour_first = stage.reshape(-1, self.own_vectors // self._colours)[::-1]
+            for vector in last_colour_first.ravel().tolist():
+                if vector not in order:
+                    visit(vector)
+        return list(np.array(list(order), np.int32).reshape(by_colour.shape))
+
+
+def _assign_slots(shape: tuple[int, ...], width: int) -> np.ndarray:
+    """Return the slot of each site of a block.
+
+    The block is halved as often as its cells and the width allow, and each half takes half the
+    lanes. Lanes that remain share a sub-block's cells in consecutive runs.
+    """
+    sub_block = [extent // 2 for extent in shape]
+    parts = [1] * len(shape)
+    while math.prod(parts) < width and (even := [k for k, n in enumerate(sub_block) if n % 2 == 0]):
+        axis = max(even, key=lambda k: (sub_block[k], k))
+        sub_block[axis] //= 2
+        parts[axis] *= 2
+    runs = width // math.prod(parts)
+    vectors = math.ceil(math.prod(sub_block) / runs)
+
+    cell, corner = np.divmod(np.indices(shape).reshape(len(shape), -1), 2)
+    part, inside = np.divmod(cell, np.array(sub_block)[:, np.newaxis])
+    run, vector = np.divmod(np.ravel_multi_index(tuple(inside), sub_block), vectors)
+    colour = np.ravel_multi_index(tuple(corner), [2] * len(shape))
+    lane = np.ravel_multi_index(tuple(part), parts) * runs + run
+    return (colour * vectors + vector) * width + lane

@@ -1,0 +1,153 @@
+"""A kernel's view of the gauge field: the links around one vector of sites."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlsim._lattice.gather import gather
+from mlsim._lattice.group import complete, product
+from mlsim._lattice.layout import Neighbours
+from mlsim._simd.algebra import Matrix
+from mlsim._simd.control import Variable, loop, where
+from mlsim._simd.memory import Array
+from mlsim._simd.values import Integer, Real, constant
+
+
+@dataclass(frozen=True)
+class Theory:
+    """What every kernel is compiled for."""
+
+    colors: int
+    dimensions: int
+    width: int
+
+    @property
+    def reals(self) -> int:
+        """How many numbers are stored per link."""
+        return 2 * self.colors * (self.colors - 1)
+
+    def real(self, number: float) -> Real:
+        """Return `number` as a float32 in every lane."""
+        return constant(number, np.float32, self.width)
+
+    def unit(self, factor: float = 1) -> Matrix:
+        """Return `factor` times the unit matrix."""
+        return Matrix.diagonal(self.colors, self.real(factor))
+
+
+class LinkSet(NamedTuple):
+    """The links that a kernel visits at every spatial site, and those that it reads around them."""
+
+    visited: Any  # [link]: t, mu
+    first: Any  # [a·d + b]: where the links read at x + a − b begin
+    read: Any  # [link]: t, mu
+
+
+def link_set(
+    size: tuple[int, ...], visited: Iterable[tuple[int, int]], staples: Iterable[int]
+) -> LinkSet:
+    """Return the set of `visited` links (t, mu) whose staples reach in the directions `staples`."""
+    visited, staples, d = sorted(visited), list(staples), len(size)
+    read: list[set[tuple[int, int]]] = [set() for _ in range(d * d)]
+    for t, mu in visited:
+        for nu in set(staples) - {mu}:
+            ahead, back = t + (mu == 0), nu == 0
+            read[nu * d].add(((t + back) % size[0], mu))
+            read[mu * d].add((ahead % size[0], nu))
+            read[nu] |= {((t - back) % size[0], mu), ((t - back) % size[0], nu)}
+            read[mu * d + nu].add(((ahead - back) % size[0], nu))
+    return LinkSet(
+        np.array(visited, np.int64).reshape(-1, 2),
+        np.cumsum([0, *map(len, read)]),
+        np.array([link for links in read for link in sorted(links)], np.int64).reshape(-1, 2),
+    )
+
+
+class Site:
+    """One vector of spatial sites x, at all times, with the neighbours of `links` gathered."""
+
+    def __init__(
+        self, theory: Theory, field: Array, neighbours: Neighbours, links: LinkSet, vector: Integer
+    ) -> None:
+        d, width = theory.dimensions, theory.width
+        self.theory, self.vector = theory, vector
+        self._field = field = field.reshape(*field.shape[:2], d, theory.reals, width)
+        self._links = links
+        self._around = neighbours.around.reshape(-1, d, d)[vector]
+        self.local_site = neighbours.local_site.reshape(-1, width)[vector]
+        self.global_site = neighbours.global_site.reshape(-1, width)[vector].load(width)
+
+        for target in loop(neighbours.first[vector], neighbours.first[vector + 1]):
+            point = neighbours.point[target]
+            scratch = self._around.reshape(-1)[point]
+            for t, mu in _pairs(links.read, links.first[point], links.first[point + 1]):
+                plane = field[t, 0, mu].reshape(-1, d * theory.reals * width)
+                gather(neighbours.gather, target, plane, theory.reals, field[t, scratch, mu])
+
+    def links(self) -> Iterator[tuple[Integer, Integer]]:
+        """Loop over the (t, mu) of the link set."""
+        return _pairs(self._links.visited, 0, self._links.visited.shape[0])
+
+    def link(self, t: Integer, mu: Integer | int, a: Any = 0, b: Any = 0) -> Matrix:
+        """Return U_mu at time t and x + a − b. Direction 0 stands for no step in space."""
+        stored = self._field[t, self._around[a, b], mu]
+        reals = [stored[k].load(self.theory.width) for k in range(self.theory.reals)]
+        return complete(Matrix.from_reals(reals, self.theory.colors))
+
+    def store(self, t: Integer, mu: Integer, link: Matrix, field: Array | None = None) -> None:
+        """Set U_mu(t, x), in another `field` if one is given."""
+        stored = (field or self._field).reshape(*self._field.shape)[t, self.vector, mu]
+        for k, part in enumerate(link.reals()[: self.theory.reals]):
+            stored[k] = part
+
+    def forward_staple(self, t: Integer, mu: Integer, nu: Integer) -> Matrix:
+        """Return U_nu(x) U_mu(x + nu) U_nu(x + mu)†."""
+        return product(
+            self.link(t, nu),
+            self.link(self._later(t, nu), mu, nu),
+            self.link(self._later(t, mu), nu, mu).H,
+        )
+
+    def backward_staple(self, t: Integer, mu: Integer, nu: Integer) -> Matrix:
+        """Return U_nu(x − nu)† U_mu(x − nu) U_nu(x − nu + mu)."""
+        back = where(nu.equals(0), where(t.equals(0), self._field.shape[0], t) - 1, t)
+        return product(
+            self.link(back, nu, 0, nu).H,
+            self.link(back, mu, 0, nu),
+            self.link(self._later(back, mu), nu, mu, nu),
+        )
+
+    def staples(self, t: Integer, mu: Integer, first_direction: int = 0) -> Matrix:
+        """Return the sum S of the staples. The link's weight is exp((β/N) Re tr U S†)."""
+        staples = Variable(self.theory.unit(0))
+        for nu in self.other_directions(mu, first_direction):
+            staples.value += self.forward_staple(t, mu, nu)
+            staples.value += self.backward_staple(t, mu, nu)
+        return staples.value
+
+    def other_directions(self, mu: Integer, first_direction: int) -> Iterator[Integer]:
+        """Loop over nu ≠ mu, from `first_direction` on."""
+        for k in loop(first_direction, self.theory.dimensions - 1):
+            yield where(k < mu, k, k + 1)
+
+    def _later(self, t: Integer, direction: Integer) -> Integer:
+        following = where(t + 1 < self._field.shape[0], t + 1, 0)
+        return where(direction.equals(0), following, t)
+
+
+def sites(
+    theory: Theory, field: Array, neighbours: Neighbours, links: LinkSet, vectors: Array
+) -> Iterator[Site]:
+    """Loop over `vectors`. Every kernel on the gauge field starts with these five arguments."""
+    for k in loop(vectors.shape[0]):
+        yield Site(theory, field, neighbours, links, vectors[k].to(np.int64))
+
+
+def _pairs(table: Array, start: Any, stop: Any) -> Iterator[tuple[Integer, Integer]]:
+    for k in loop(start, stop):
+        pair = table.reshape(-1, 2)[k]
+        yield pair[0], pair[1]

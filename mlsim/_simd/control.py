@@ -1,0 +1,75 @@
+"""Run-time loops, branches and variables inside a kernel.
+
+`where` and `Variable` take a number, a mask, or any nest of tuples of these.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numba.core import cgutils
+
+from mlsim._simd.values import I64, Integer, Mask, Number, builder, wrap
+
+T = TypeVar("T")
+
+
+def index(value: Integer | int) -> Any:
+    """Return `value` as a 64-bit LLVM integer."""
+    return I64(value) if isinstance(value, int) else value.to(np.int64).value
+
+
+def loop(start: Integer | int, stop: Integer | int | None = None) -> Iterator[Integer]:
+    """Act as `range` at run time. Never leave the body by `break` or `return`."""
+    start, stop = (0, start) if stop is None else (start, stop)
+    with cgutils.for_range_slice(builder(), index(start), index(stop), I64(1)) as (counter, _):
+        yield Integer(counter, np.int64)
+
+
+def when(condition: Mask) -> AbstractContextManager[None]:
+    """Act as `if` at run time, on a scalar `condition`."""
+    return builder().if_then(condition.value)
+
+
+def _each(function: Callable[..., Any], *nests: Any) -> Any:
+    first = nests[0]
+    if not isinstance(first, tuple):
+        return function(*nests)
+    parts = [_each(function, *part) for part in zip(*nests, strict=True)]
+    return tuple.__new__(type(first), parts)
+
+
+def _same_kind(model: Number | Mask, value: Any) -> Any:
+    return Mask(value) if isinstance(model, Mask) else wrap(value, model.dtype)
+
+
+def where(condition: Mask, chosen: T, other: Any) -> T:
+    """Return `chosen` in the lanes where `condition` holds, and `other` elsewhere."""
+
+    def select(a: Any, b: Any) -> Any:
+        b = b if isinstance(a, Mask) else a.like(b)
+        return _same_kind(a, builder().select(condition.value, a.value, b.value))
+
+    return _each(select, chosen, other)
+
+
+class Variable(Generic[T]):
+    """A value that can be changed inside a `loop` or a `when`, and read after it."""
+
+    def __init__(self, initial: T) -> None:
+        self._model = initial
+        self._slots = _each(lambda part: cgutils.alloca_once(builder(), part.value.type), initial)
+        self.value = initial
+
+    @property
+    def value(self) -> T:
+        return _each(
+            lambda part, slot: _same_kind(part, builder().load(slot)), self._model, self._slots
+        )
+
+    @value.setter
+    def value(self, new: T) -> None:
+        _each(lambda part, slot: builder().store(part.value, slot), new, self._slots)

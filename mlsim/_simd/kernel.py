@@ -1,0 +1,89 @@
+"""From a function over `Array`, `Real` and `Integer` to machine code, through numba."""
+
+from __future__ import annotations
+
+import hashlib
+import pickle
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import cgutils, compiler, serialize, types
+from numba.core.runtime import rtsys
+from numba.extending import intrinsic
+from numba.np.numpy_support import as_dtype
+
+from mlsim._simd.cache import cached
+from mlsim._simd.memory import Array
+from mlsim._simd.values import BUILDER, Integer, wrap
+
+
+@cache
+def kernel(function: Callable[..., None], *settings: Any) -> Callable[..., None]:
+    """Return the compiled form of `function(*settings, *arguments)`, to be called on arguments.
+
+    `settings` are fixed at compile time, and their `repr` must tell them apart. Arguments are
+    Python numbers, C-contiguous real arrays, or tuples of these. The first call compiles, or reads
+    the cache; later calls must bring the same types.
+    """
+    compiled = None
+
+    def run(*arguments: Any) -> None:
+        nonlocal compiled
+        if compiled is None:
+            compiled = _compile(function, settings, numba.typeof(arguments))
+        compiled(arguments)
+
+    return run
+
+
+def _compile(function: Callable[..., None], settings: tuple[Any, ...], kinds: Any) -> Any:
+    @intrinsic
+    def body(_: Any, packed: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            token = BUILDER.set(builder)
+            function(*settings, *_unpack(context, builder, kinds, values[0]))
+            BUILDER.reset(token)
+            return context.get_dummy_value()
+
+        return types.void(packed), emit
+
+    def entry(arguments: Any) -> None:
+        body(arguments)
+
+    description = f"{function.__module__}.{function.__qualname__} {settings} {list(kinds)}"
+    # Kernels from different processes meet in one linker, so each needs a symbol of its own.
+    name = f"{function.__name__}_{hashlib.sha256(description.encode()).hexdigest()[:20]}"
+    entry.__name__ = entry.__qualname__ = name
+    dispatcher = numba.njit(no_cfunc_wrapper=True)(entry)
+
+    def build() -> bytes:
+        dispatcher.compile((kinds,))
+        (result,) = dispatcher.overloads.values()
+        return serialize.dumps(result._reduce())
+
+    # Only mlsim's own sources are watched for changes, so only its own kernels are stored.
+    stored = cached(name, build) if function.__module__.startswith("mlsim.") else build()
+    if not dispatcher.overloads:
+        rtsys.initialize(dispatcher.targetctx)
+        state = pickle.loads(stored)
+        dispatcher.add_overload(compiler.CompileResult._rebuild(dispatcher.targetctx, *state))
+    dispatcher.disable_compile()
+    return dispatcher
+
+
+def _unpack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        values = cgutils.unpack_tuple(builder, value, len(kind))
+        parts = [_unpack(context, builder, *part) for part in zip(kind, values, strict=True)]
+        named = isinstance(kind, types.BaseNamedTuple)
+        return kind.instance_class(*parts) if named else tuple(parts)
+    if isinstance(kind, types.Array):
+        if kind.layout != "C":
+            raise TypeError("kernels take C-contiguous arrays")
+        array = context.make_array(kind)(context, builder, value)
+        shape = [Integer(n, np.int64) for n in cgutils.unpack_tuple(builder, array.shape)]
+        return Array(array.data, as_dtype(kind.dtype), shape)
+    return wrap(value, as_dtype(kind))

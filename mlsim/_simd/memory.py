@@ -1,0 +1,79 @@
+"""C-contiguous arrays inside a kernel. Nothing checks bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+
+from mlsim._simd.control import index
+from mlsim._simd.values import I32, Integer, Number, builder, call, llvm_type, wrap
+
+
+class Array:
+    """`array[i, j]` is a sub-array, or a scalar once every axis has its index."""
+
+    def __init__(self, pointer: ir.Value, dtype: Any, shape: Sequence[Any]) -> None:
+        self._pointer = pointer
+        self.dtype = np.dtype(dtype)
+        self.shape = tuple(shape)
+
+    @classmethod
+    def local(cls, dtype: Any, *shape: int) -> Array:
+        """Return an uninitialised array on the stack."""
+        pointer = cgutils.alloca_once(builder(), llvm_type(dtype), math.prod(shape))
+        pointer.align = 64
+        return cls(pointer, dtype, shape)
+
+    @classmethod
+    def table(cls, values: np.ndarray) -> Array:
+        """Return a constant array."""
+        kind = ir.ArrayType(llvm_type(values.dtype), values.size)
+        module = builder().module
+        data = cgutils.global_constant(
+            module, module.get_unique_name("table"), kind(values.ravel().tolist())
+        )
+        return cls(builder().gep(data, [I32(0), I32(0)]), values.dtype, values.shape)
+
+    def reshape(self, *shape: Any) -> Array:
+        """Return the same memory with another shape; constant extents give faster code."""
+        return Array(self._pointer, self.dtype, shape)
+
+    def _at(self, indices: Any) -> Array:
+        indices = indices if isinstance(indices, tuple) else (indices,)
+        offset = index(0)
+        for axis, extent in enumerate(self.shape):
+            offset = builder().mul(offset, index(extent))
+            if axis < len(indices):
+                offset = builder().add(offset, index(indices[axis]))
+        pointer = builder().gep(self._pointer, [offset], inbounds=True)
+        return Array(pointer, self.dtype, self.shape[len(indices) :])
+
+    def __getitem__(self, indices: Any) -> Any:
+        part = self._at(indices)
+        return part if part.shape else part.load(None)
+
+    def __setitem__(self, indices: Any, number: Number) -> None:
+        """Store a scalar, or the lanes of a vector in consecutive elements."""
+        if number.dtype != self.dtype:
+            raise TypeError(f"cannot store {number.dtype} in an array of {self.dtype}")
+        value = number.value
+        address = builder().bitcast(self._at(indices)._pointer, value.type.as_pointer())
+        builder().store(value, address, align=self.dtype.itemsize)
+
+    def load(self, width: int | None) -> Any:
+        """Return the first `width` elements as the lanes of a vector."""
+        address = builder().bitcast(self._pointer, llvm_type(self.dtype, width).as_pointer())
+        return wrap(builder().load(address, align=self.dtype.itemsize), self.dtype)
+
+    def prefetch(self, start: Integer | int, count: int) -> None:
+        """Ask for `count` elements from flat position `start` on to be brought near the core."""
+        first = builder().gep(self._pointer, [index(start)])
+        first = builder().bitcast(first, cgutils.voidptr_t)
+        for offset in range(0, count * self.dtype.itemsize, 64):
+            address = builder().gep(first, [index(offset)])
+            call("llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))

@@ -1,0 +1,1 @@
+"""Heatbath, over-relaxation, link averages and smearing."""

@@ -1,0 +1,85 @@
+"""Hybrid over-relaxation on time-slices or on the whole lattice (appendix B.1)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from mlsim._lattice.field import GaugeField
+from mlsim._lattice.layout import Neighbours
+from mlsim._lattice.stencil import LinkSet, Theory, sites
+from mlsim._simd.kernel import kernel
+from mlsim._simd.memory import Array
+from mlsim._simd.values import Integer, Real
+from mlsim._update import link
+from mlsim._update.generator import Generator
+
+
+class Schedule(Protocol):
+    """The sweeps of one update: n_hb and n_or of appendix B.2."""
+
+    @property
+    def heatbath(self) -> int: ...
+
+    @property
+    def overrelaxation(self) -> int: ...
+
+
+class Updater:
+    """Updates `field` at coupling `beta`. All methods are collective."""
+
+    def __init__(self, field: GaugeField, beta: float, generator: Generator) -> None:
+        self.field, self.beta, self.generator = field, float(beta), generator
+        self.work = 0
+        theory = field.lattice.theory
+        self._heatbath = kernel(_heatbath, generator.name, theory)
+        self._overrelax = kernel(_overrelax, theory)
+
+    def update(self, links: LinkSet, schedule: Schedule, tick: int) -> None:
+        """Update `links` once. The heatbath sweeps use the ticks from `tick` on."""
+        for sweep in range(schedule.heatbath):
+            self.heatbath(links, tick + sweep)
+        for _ in range(schedule.overrelaxation):
+            self.overrelax(links)
+
+    def heatbath(self, links: LinkSet, tick: int) -> None:
+        """Do one heatbath sweep."""
+        self._sweep(self._heatbath, links, self.beta, self.generator.state, tick)
+
+    def overrelax(self, links: LinkSet) -> None:
+        """Do one over-relaxation sweep."""
+        self._sweep(self._overrelax, links)
+
+    def _sweep(self, run: Callable[..., None], links: LinkSet, *arguments: Any) -> None:
+        lattice, field = self.field.lattice, self.field.links
+        for stage, halo in zip(lattice.layout.stages, lattice.halos, strict=True):
+            run(field, lattice.layout.neighbours, links, stage.vectors, *arguments)
+            halo.refresh(field, links)
+        self.work += len(links.visited) * lattice.block.volume * lattice.team.size
+
+
+def _overrelax(
+    theory: Theory, field: Array, neighbours: Neighbours, links: LinkSet, vectors: Array
+) -> None:
+    for site in sites(theory, field, neighbours, links, vectors):
+        for t, mu in site.links():
+            staples = site.staples(t, mu)
+            site.store(t, mu, link.overrelax(site.link(t, mu), staples))
+
+
+def _heatbath(
+    rng: str,
+    theory: Theory,
+    field: Array,
+    neighbours: Neighbours,
+    links: LinkSet,
+    vectors: Array,
+    beta: Real,
+    state: Array,
+    tick: Integer,
+) -> None:
+    for site in sites(theory, field, neighbours, links, vectors):
+        for t, mu in site.links():
+            staples = site.staples(t, mu)
+            draw = link.stream(rng, state, site, t, mu, tick)
+            site.store(t, mu, link.heatbath(site.link(t, mu), staples, beta, draw))
