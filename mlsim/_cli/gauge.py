@@ -1,0 +1,213 @@
+"""`mlsim gauge info` and `mlsim gauge convert`, on as many of the ranks as fit the lattice."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from mlsim._errors import InputError
+from mlsim._lattice.decomposition import Block, Extents, choose_grid, possible_grids
+from mlsim._parallel import Team
+from mlsim._storage.gauge.formats import FORMATS
+from mlsim._storage.gauge.header import Header, describe
+from mlsim._storage.gauge.payload import with_third_row
+from mlsim._storage.gauge.reading import (
+    Reader,
+    check_size,
+    is_hdf5,
+    read_header,
+    show_checksum,
+)
+from mlsim._storage.gauge.survey import Summary
+from mlsim._storage.gauge.writing import write_field
+
+Planes = Callable[[Block, Team], Iterator[np.ndarray]]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(title="commands", metavar="{info,convert}", required=True)
+    purpose = "Check a gauge file; print its format, size, checksum, plaquette and Polyakov loop."
+    info = actions.add_parser("info", help=purpose, description=purpose)
+    info.set_defaults(action=_info)
+    info.add_argument("source", type=Path, metavar="FILE", help="the format is found by content")
+    info.add_argument("--json", action="store_true", help="print one JSON object")
+
+    purpose = "Check a gauge file, or take a run's last field, and write it in another format."
+    convert = actions.add_parser("convert", help=purpose, description=purpose)
+    convert.set_defaults(action=_convert)
+    convert.add_argument("source", type=Path, metavar="SOURCE", help="a gauge file or a run's .h5")
+    convert.add_argument("target", type=Path, metavar="TARGET", help="the file to write")
+    convert.add_argument("--format", required=True, type=str.lower, choices=list(FORMATS))
+    convert.add_argument(
+        "--precision",
+        type=int,
+        choices=(32, 64),
+        help="bits per number (default: as in SOURCE; milc has only 32, openqcd only 64)",
+    )
+    convert.add_argument(
+        "--replica", type=int, metavar="N", help="the chain to take from a run's .h5 (default: 0)"
+    )
+    convert.add_argument("--overwrite", action="store_true", help="replace TARGET if it exists")
+    for action in (info, convert):
+        action.add_argument(
+            "--size",
+            nargs=4,
+            type=_extent,
+            metavar=("T", "X", "Y", "Z"),
+            help="the extents, for a file that stores none",
+        )
+
+
+def execute(arguments: argparse.Namespace, team: Team) -> int:
+    arguments.action(arguments, team)
+    return 0
+
+
+def _extent(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)
+
+
+def _info(arguments: argparse.Namespace, world: Team) -> None:
+    header = world.on_root(lambda: read_header(arguments.source, arguments.size))
+
+    def inspect(block: Block, team: Team) -> None:
+        reader = Reader(arguments.source, header, block, team, _warn)
+        deque(reader.planes(), maxlen=0)
+        if team.is_root:
+            print((_as_json if arguments.json else _as_text)(header, reader.summary))
+
+    _on_fitting_ranks(header.size, world, inspect)
+
+
+def _as_json(header: Header, summary: Summary) -> str:
+    facts = {
+        "format": header.format,
+        "size": header.size,
+        "precision": header.encoding.precision,
+        "checksum": show_checksum(header.checksum) if header.checksum else None,
+        "plaquette": summary.plaquette,
+        "plaquette_by_plane": summary.plaquette_by_plane,
+        "link_trace": summary.link_trace,
+        "polyakov_loop": [summary.polyakov_loop.real, summary.polyakov_loop.imag],
+    }
+    return json.dumps(facts, indent=1)
+
+
+def _as_text(header: Header, summary: Summary) -> str:
+    encoding, loop = header.encoding, summary.polyakov_loop
+    byte_order = "big" if encoding.number.startswith(">") else "little"
+    lines = {
+        "format": f"{header.format}, {encoding.precision} bit, {byte_order} endian, "
+        f"{encoding.rows} rows",
+        "size": describe(header.size),
+        "checksum": f"{show_checksum(header.checksum)}, correct" if header.checksum else "none",
+        "plaquette": f"{summary.plaquette:.10f}",
+        **{f"  {name}": f"{value:.10f}" for name, value in summary.plaquette_by_plane.items()},
+        "link trace": f"{summary.link_trace:.10f}",
+        "Polyakov loop": f"{loop.real:.10f} {loop.imag:+.10f}i",
+    }
+    return "\n".join(f"{name:15}{value}" for name, value in lines.items())
+
+
+def _convert(arguments: argparse.Namespace, world: Team) -> None:
+    target, format = arguments.target, arguments.format
+    offered = list(FORMATS[format].encodings)
+    if arguments.precision not in (None, *offered):
+        raise InputError(
+            f"--precision: {format} files hold {offered[0]}-bit numbers only. Leave the option "
+            "out, or use nersc or ildg."
+        )
+    world.on_root(lambda: _check_target(arguments.source, target, arguments.overwrite))
+    open_source = _open_run if world.on_root(lambda: is_hdf5(arguments.source)) else _open_file
+    size, own_precision, planes = open_source(arguments, world)
+    precision = arguments.precision or (own_precision if own_precision in offered else offered[0])
+
+    def write(block: Block, team: Team) -> None:
+        summary = write_field(target, format, block, team, partial(planes, block, team), precision)
+        if team.is_root:
+            print(
+                f"Wrote {target}: {format}, {precision} bit, {describe(size)}, "
+                f"plaquette {summary.plaquette:.10f}."
+            )
+
+    _on_fitting_ranks(size, world, write)
+
+
+def _check_target(source: Path, target: Path, overwrite: bool) -> None:
+    if not os.path.lexists(target):
+        return
+    if os.path.realpath(source) == os.path.realpath(target):
+        raise InputError(f"{target}: this is the source itself. Choose another name.")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{target}: this is a folder or a device. Name a file.")
+    if not overwrite:
+        raise InputError(f"{target}: it exists already. Choose another name, or add --overwrite.")
+
+
+def _open_file(arguments: argparse.Namespace, world: Team) -> tuple[Extents, int, Planes]:
+    """Return the size, the precision and the planes of a gauge file."""
+    path = arguments.source
+    header = world.on_root(lambda: read_header(path, arguments.size))
+    if arguments.replica:
+        raise InputError(f"--replica: {path} is a gauge file, not a run. Leave the option out.")
+
+    def planes(block: Block, team: Team) -> Iterator[np.ndarray]:
+        return Reader(path, header, block, team, _warn).planes()
+
+    return header.size, header.encoding.precision, planes
+
+
+def _open_run(arguments: argparse.Namespace, world: Team) -> tuple[Extents, int, Planes]:
+    """Return the size, the precision and the planes of a run's last field.
+
+    Rank 0 alone reads it: a run that goes on could replace the file between two ranks' visits.
+    """
+    from mlsim._storage.checkpoint import last_field
+
+    path = arguments.source
+    size: Extents = ()
+    with world.together():
+        if world.is_root:
+            size, read_plane = last_field(path, arguments.replica or 0)
+            if len(size) != 4 or read_plane(0, (slice(1),) * 3).shape[-1] != 3:
+                raise InputError(
+                    f"{path}: gauge files hold SU(3) in 4 dimensions, which this run is not."
+                )
+            check_size(path, size, arguments.size)
+
+    def planes(block: Block, team: Team) -> Iterator[np.ndarray]:
+        regions = team.gather(block.region)
+        for time in range(block.size[0]):
+            for rank, region in enumerate(regions[1:], 1):
+                team.send(read_plane(time, region), rank)
+            rows = read_plane(time, block.region) if team.is_root else team.receive(0)
+            yield with_third_row(rows.astype(complex))
+
+    return world.broadcast(size), 32, planes
+
+
+def _on_fitting_ranks(size: Extents, world: Team, work: Callable[[Block, Team], None]) -> None:
+    """Call `work` on the first ranks, as many as can share the lattice. Collective."""
+    counts = {math.prod(grid) for grid in possible_grids(size[1:])}
+    ranks = max((count for count in counts if count <= world.size), default=1)
+    grid = choose_grid(size[1:], ranks) if counts else (1, 1, 1)
+    team = world.split(int(world.rank < ranks))
+    with world.together():  # the ranks of `team` fail together, and the others are not needed
+        if world.rank < ranks:
+            work(Block(size, grid, team.rank), team)
+    team.free()
+
+
+def _warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr, flush=True)

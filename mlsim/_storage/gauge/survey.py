@@ -1,0 +1,172 @@
+"""Averages and defects of a field, in float64, taken as its flat planes go by.
+
+The links are used as they are, never reunitarised. Sums are added as integers, so that they do
+not depend on the ranks and are exact enough for openQCD, which allows an error of 3e-14.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mlsim._lattice.decomposition import Block
+from mlsim._lattice.shift import Shift
+from mlsim._parallel import Team
+
+# Single-precision codes write links that are unitary to 1.4e-6, in files of either precision.
+GROUP_TOLERANCE = 1e-5
+
+PLANES = ("xy", "xz", "xt", "yz", "yt", "zt")
+_UNIT = 2**52
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Averages over a field, each 1 on the unit field; `defect` says why it is not periodic SU(3).
+
+    The Polyakov loop is the spatial mean of tr(U_t(0) U_t(1) …) / 3.
+    """
+
+    plaquette: float = 0.0
+    plaquette_by_plane: dict[str, float] = field(default_factory=dict)
+    link_trace: float = 0.0
+    polyakov_loop: complex = 0j
+    defect: str | None = None
+
+
+class Survey:
+    """Takes the planes of a field in the order of time. All methods are collective."""
+
+    def __init__(self, block: Block, team: Team) -> None:
+        self._size = block.size
+        self._team = team
+        self._ahead = {
+            k: Shift(block, team, step) for k, step in enumerate(np.eye(3, dtype=int).tolist(), 1)
+        }
+        self._time = 0
+        self._sums: Counter[str] = Counter()
+        self._counts: Counter[str] = Counter()
+
+    @np.errstate(all="ignore")
+    def add(self, plane: np.ndarray) -> bool:
+        """Take the next plane, and return whether all links so far are in SU(3)."""
+        u = [_matrix_first(plane[:, mu]) for mu in range(4)]
+        self._count_defects(u)
+        for j, k in itertools.combinations((1, 2, 3), 2):
+            self._add_plaquettes(
+                "txyz"[j] + "txyz"[k],
+                _product(u[j], self._shifted(plane[:, k], j)),
+                _product(u[k], self._shifted(plane[:, j], k)),
+            )
+        for links in u:
+            self._add("link", np.trace(links).real)
+        if self._time == 0:
+            self._first, self._line = u, u[0]
+        else:
+            self._add_temporal_plaquettes(u)
+            self._line = _product(self._line, u[0])
+        self._previous = u
+        self._time += 1
+        return not self._team.any(any(self._counts[kind] for kind in _DEFECTS))
+
+    @np.errstate(all="ignore")
+    def finish(self) -> Summary:
+        """Return the summary, after the last plane."""
+        self._add_temporal_plaquettes(self._first)
+        self._add("re", np.trace(self._line).real)
+        self._add("im", np.trace(self._line).imag)
+        sums, counts = self._total(self._sums), self._total(self._counts)
+        norm = 3 * _UNIT * math.prod(self._size)
+        return Summary(
+            plaquette=sum(sums[name] for name in PLANES) / (6 * norm),
+            plaquette_by_plane={name: sums[name] / norm for name in PLANES},
+            link_trace=sums["link"] / (4 * norm),
+            polyakov_loop=complex(sums["re"], sums["im"]) * self._size[0] / norm,
+            defect=_describe_defect(counts),
+        )
+
+    def _shifted(self, links: np.ndarray, direction: int) -> np.ndarray:
+        return _matrix_first(self._ahead[direction](links))
+
+    def _add_temporal_plaquettes(self, later: list[np.ndarray]) -> None:
+        u = self._previous
+        for k in (1, 2, 3):
+            self._add_plaquettes(
+                "txyz"[k] + "t",
+                _product(u[0], later[k]),
+                _product(u[k], self._shifted(np.moveaxis(u[0], -1, 0), k)),
+            )
+
+    def _add_plaquettes(self, name: str, one_way: np.ndarray, other_way: np.ndarray) -> None:
+        """Add Re tr(A B†), for the two paths A and B to the opposite corner."""
+        terms = one_way.real * other_way.real + one_way.imag * other_way.imag
+        self._add(name, terms.sum(axis=(0, 1)))
+
+    def _add(self, name: str, values: np.ndarray) -> None:
+        high, low = np.divmod(np.rint(values * _UNIT).astype(np.int64), 2**26)
+        self._sums[name] += int(high.sum()) * 2**26 + int(low.sum())
+
+    def _total(self, local: Counter[str]) -> Counter[str]:
+        total: Counter[str] = Counter()
+        for share in self._team.allgather(local):
+            total.update(share)
+        return total
+
+    def _count_defects(self, u: list[np.ndarray]) -> None:
+        """Count links by what is wrong with them. Each test is one that NaN fails."""
+        counts, unit = self._counts, np.eye(3)[..., None]
+        for mu, links in enumerate(u):
+            square = _product(links, links.conj().swapaxes(0, 1))
+            unitary = (abs(square - unit) <= GROUP_TOLERANCE).all(axis=(0, 1))
+            determinant = (links[0] * np.cross(links[1], links[2], axis=0)).sum(axis=0)
+            counts["infinite"] += int((~np.isfinite(links).all(axis=(0, 1))).sum())
+            counts["not unitary"] += int((~unitary).sum())
+            counts["determinant"] += int((~(abs(determinant - 1) <= 3 * GROUP_TOLERANCE)).sum())
+            counts["negative"] += int((abs(determinant + 1) <= 3 * GROUP_TOLERANCE).sum())
+            if mu == 0:
+                counts["time links"] += int(links.any()) if self._time == 0 else 0
+                counts["last time links"] += int(links.any() and self._time == self._size[0] - 1)
+            elif (abs(links * (1 - unit)) > GROUP_TOLERANCE).any():
+                counts["off-diagonal later" if self._time else "off-diagonal at first"] += 1
+
+
+_DEFECTS = ("infinite", "not unitary", "determinant")
+
+
+def _describe_defect(counts: Counter[str]) -> str | None:
+    periodic_only = "mlsim works with periodic boundaries only."
+    if counts["infinite"]:
+        return f"{counts['infinite']} links are not finite (NaN or infinity). Make the field anew."
+    if counts["time links"] and not counts["last time links"]:
+        return f"the last time links are zero: the field has open boundaries. {periodic_only}"
+    if counts["not unitary"]:
+        return (
+            f"{counts['not unitary']} links are not unitary to {GROUP_TOLERANCE:g}. The file is "
+            "damaged, or holds something other than a periodic SU(3) field."
+        )
+    if counts["negative"]:
+        return (
+            f"{counts['negative']} links have determinant -1, as if a fermion boundary condition "
+            "or staggered phases were left in. Write the field again without them."
+        )
+    if counts["determinant"]:
+        return f"the determinant of {counts['determinant']} links is not 1. Use an SU(3) field."
+    if counts["off-diagonal later"] and not counts["off-diagonal at first"]:
+        return (
+            "all spatial links at t = 0 are diagonal: the field has Schrödinger functional "
+            f"boundaries. {periodic_only}"
+        )
+    return None
+
+
+def _matrix_first(links: np.ndarray) -> np.ndarray:
+    """Return (3, 3, site), on which numpy multiplies small matrices several times as fast."""
+    return np.ascontiguousarray(np.moveaxis(links, 0, -1))
+
+
+def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("ijs,jks->iks", a, b)
