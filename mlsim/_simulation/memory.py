@@ -1,0 +1,92 @@
+"""The memory that a run needs, and the memory that it may have."""
+
+from __future__ import annotations
+
+import math
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from mlsim._errors import InputError
+from mlsim._multilevel.cost import memory_per_rank
+from mlsim._observables.datasets import shapes
+from mlsim._parallel import Team
+from mlsim._parameters import Parameters
+from mlsim._simulation.layout import Layout
+
+MEBIBYTE = 1 << 20
+#: Resident in each rank besides its arrays: Python, numba with LLVM, HDF5 and MPI.
+PROGRAM_BYTES = 190 * MEBIBYTE
+#: The part of that which the ranks of a node share: the code of the libraries.
+SHARED_BYTES = 90 * MEBIBYTE
+
+
+def rank_bytes(parameters: Parameters, layout: Layout) -> int:
+    """Return the peak resident memory of one rank. Local."""
+    return PROGRAM_BYTES + memory_per_rank(parameters, layout.grid, layout.turns)
+
+
+def results_bytes(parameters: Parameters, measurements: int) -> int:
+    """Return the size of the finished run's measurements, which rank 0 holds. Local."""
+    one = sum(math.prod(shape) for shape in shapes(parameters).values())
+    return 8 * one * measurements * parameters.chain.replicas
+
+
+def ranks_that_fit(parameters: Parameters, layout: Layout) -> int:
+    """Return how many ranks this node has the memory for. Local."""
+    return (node_limit()[0] - SHARED_BYTES) // (rank_bytes(parameters, layout) - SHARED_BYTES)
+
+
+def check_memory(parameters: Parameters, layout: Layout, world: Team) -> None:
+    """Raise `InputError` if the ranks of some node cannot fit in its memory. Collective."""
+    host = socket.gethostname()
+    neighbours = world.allgather(host).count(host)
+    with world.together():
+        if neighbours > ranks_that_fit(parameters, layout):
+            limit, origin = node_limit()
+            raise InputError(
+                f"{parameters.source}: lattice.size: the run needs "
+                f"{in_units(rank_bytes(parameters, layout))} of memory per rank, with "
+                f"{neighbours} on {host}, but {origin} is {in_units(limit)}. Use more nodes or "
+                "more memory, or a smaller lattice, or fewer separations, levels or replicas."
+            )
+
+
+def node_limit() -> tuple[int, str]:
+    """Return the bytes that this job may use on this node, and what sets that limit. Local."""
+    limits = [(psutil.virtual_memory().total, "the node's memory")]
+    limits += [(limit, "the control group's limit") for limit in _cgroup_limits()]
+    per_node, per_cpu, cpus = (
+        int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
+        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
+    )
+    if granted := per_node or per_cpu * cpus:
+        limits.append((granted * MEBIBYTE, "SLURM's allocation"))
+    return min(limits)
+
+
+def in_units(size: float) -> str:
+    """Return a number of bytes as text, such as "1.5 GiB"."""
+    for unit in ("KiB", "MiB", "GiB", "TiB"):
+        size /= 1024
+        if size < 1000 or unit == "TiB":
+            break
+    return f"{size:.{1 if size < 10 else 0}f} {unit}"
+
+
+def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """Yield the limits of this process's control group and its ancestors, in version 1 or 2."""
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            leaf = Path(group.lstrip("/"))
+            for folder in (leaf, *leaf.parents):
+                with suppress(OSError, ValueError):
+                    yield int((root / "sys/fs/cgroup" / controllers / folder / name).read_text())

@@ -1,0 +1,159 @@
+"""The chains' snapshots under checkpoint/replicas in the output file (docs/files.md).
+
+Distributed arrays are stored over the whole of space, as (piece, X, Y, Z, …), so that any process
+grid can read its own blocks. To write them, the ranks hand rank 0 one bounded `Part` at a time.
+"""
+
+from __future__ import annotations
+
+import itertools
+import json
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from mlsim._errors import InputError, MlsimError
+from mlsim._lattice.decomposition import Block, Extents
+from mlsim._parallel import Team
+from mlsim._snapshot import SiteData, Snapshot
+from mlsim._storage.history import stored_parameters, write_array
+from mlsim._storage.sealed import is_whole, open_for_reading
+
+PART_BYTES = 1 << 24
+
+Region = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Part:
+    """The `values` of a whole dataset, or those at `index` of a dataset of `shape`."""
+
+    name: str
+    values: np.ndarray
+    shape: Extents | None = None
+    index: Region = ()
+
+
+def split_snapshot(replica: int, snapshot: Snapshot, block: Block) -> Iterator[list[Part]]:
+    """Yield this rank's share of a snapshot, in as many messages as the group's other ranks."""
+    group = _group(replica)
+    header = {
+        "counters": snapshot.counters,
+        "shared": list(snapshot.shared),
+        "sites": {name: data.count for name, data in snapshot.sites.items()},
+    }
+    common = [Part(f"{group}/header", np.frombuffer(json.dumps(header).encode(), np.uint8))]
+    common += [Part(f"{group}/shared/{name}", values) for name, values in snapshot.shared.items()]
+    yield common if block.rank == 0 else []
+    for name, data in snapshot.sites.items():
+        for number, piece in enumerate(data):
+            shape = (data.count, *block.space, *piece.shape[len(block.shape) :])
+            for values, region in _slabs(piece, block):
+                index = (slice(number, number + 1), *region)
+                yield [Part(f"{group}/sites/{name}", values[np.newaxis], shape, index)]
+
+
+def funnel(
+    messages: Iterator[list[Part]],
+    world: Team,
+    group_size: int,
+    write: Callable[[Iterable[Part]], None],
+) -> None:
+    """Call `write` on rank 0 with the parts of all ranks; all get its `MlsimError`. Collective.
+
+    The ranks of a group are heard in turn, so making a message may be collective in the group.
+    """
+
+    def parts() -> Iterator[Part]:
+        for first in range(0, world.size, group_size):
+            ended = False
+            while not ended:
+                for rank in range(first, first + group_size):
+                    message = world.receive(rank) if rank else next(messages, None)
+                    ended = message is None
+                    yield from message or ()
+
+    with world.together():
+        if world.is_root:
+            incoming = parts()
+            try:
+                write(incoming)
+            except MlsimError:
+                deque(incoming, maxlen=0)  # the others wait until they are heard
+                raise
+        else:
+            for message in itertools.chain(messages, [None]):
+                world.send(message, 0)
+
+
+def write_parts(file: h5py.File, parts: Iterable[Part]) -> None:
+    """Put each part in its place. A part of a distributed array is one chunk."""
+    dataset, name = None, None
+    for part in parts:
+        if part.shape is None:
+            write_array(file, part.name, part.values)
+            continue
+        if dataset is None or part.name != name:
+            name, values = part.name, part.values
+            chunks = values.shape if values.size else None
+            dataset = file.create_dataset(
+                name, part.shape, values.dtype, chunks=chunks, fletcher32=bool(chunks)
+            )
+        dataset[part.index] = part.values
+
+
+def read_snapshot(file: h5py.File, replica: int, block: Block) -> Snapshot | None:
+    """Return a block's view of a replica's snapshot, valid while `file` is open. Local."""
+    group = file.get(_group(replica))
+    if group is None:
+        return None
+    header = json.loads(group["header"][()].tobytes())
+
+    def piece(name: str, number: int) -> np.ndarray:
+        return group["sites"][name][number, *block.region]
+
+    return Snapshot(
+        header["counters"],
+        {name: group["shared"][name][...] for name in header["shared"]},
+        {name: SiteData(count, partial(piece, name)) for name, count in header["sites"].items()},
+    )
+
+
+def last_field(path: Path, replica: int = 0) -> tuple[Extents, Callable[[int, Region], np.ndarray]]:
+    """Return the lattice size and a reader of the links in a run's checkpoint. Local.
+
+    The reader takes a time and a region of space, and returns (*shape, direction, N − 1, N)
+    complex64. It keeps the file open, so a run that goes on meanwhile does not disturb it.
+    """
+    try:
+        whole = is_whole(path)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    if not whole:
+        raise InputError(f"{path} is damaged or is not a file of mlsim. Try {path}.previous.")
+    parameters = stored_parameters(path)
+    if not 0 <= replica < parameters.chain.replicas:
+        raise InputError(
+            f"{path} has no replica {replica}. Use 0 to {parameters.chain.replicas - 1}."
+        )
+    links = open_for_reading(path)[_group(replica)]["sites/links"]
+    return parameters.lattice.size, lambda time, region: links[time, *region]
+
+
+def _group(replica: int) -> str:
+    return f"checkpoint/replicas/{replica}"
+
+
+def _slabs(piece: np.ndarray, block: Block) -> Iterator[tuple[np.ndarray, Region]]:
+    """Cut a piece along X into equal slabs of at most `PART_BYTES`, as far as that is possible."""
+    extent = len(piece)
+    counts = (n for n in range(1, extent) if extent % n == 0 and piece.nbytes <= n * PART_BYTES)
+    width = extent // next(counts, extent)
+    for x in range(0, extent, width):
+        start = block.origin[0] + x
+        yield piece[x : x + width], (slice(start, start + width), *block.region[1:])

@@ -1,0 +1,117 @@
+"""The measurements of a run, and their place in the output file (docs/files.md). Local.
+
+The datasets of results are rectangular. What some replicas have measured beyond the slowest is
+kept under checkpoint/surplus.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from mlsim._errors import InputError
+from mlsim._parameters import Parameters
+from mlsim._storage.output import START_AFRESH
+from mlsim._storage.sealed import open_for_reading
+from mlsim._version import __version__
+
+FORMAT_VERSION = 1
+
+Arrays = Mapping[str, np.ndarray]
+Shapes = Mapping[str, tuple[int, ...]]
+
+
+class History:
+    """All finished measurements of a run. `shapes` holds the shape of one, by dataset.
+
+    `files` are the gauge files of `chain.configurations`, if any. `busy` says which replicas are
+    part-way to their next measurement.
+    """
+
+    def __init__(self, shapes: Shapes, replicas: int, files: Sequence[Path] = ()) -> None:
+        self.counts = [0] * replicas
+        self.busy = [False] * replicas
+        self._files = _strings(files)
+        self._absolute_files = _strings([path.resolve() for path in files])
+        self._batches = [
+            {name: [np.empty((0, *shape))] for name, shape in shapes.items()}
+            for _ in range(replicas)
+        ]
+        self._shapes = shapes
+
+    def extend(self, replica: int, batch: Arrays) -> None:
+        """Add measurements, counted by the first axis of each array."""
+        for name in self._shapes:
+            self._batches[replica][name].append(batch[name])
+        self.counts[replica] += len(batch["plaquette/values"])
+
+    def read(self, path: Path) -> int:
+        """Add the measurements that a file holds, and return its number of replicas."""
+        with open_for_reading(path) as file:
+            stored = {name: file[name][()] for name in self._shapes}
+            for replica in range(len(stored["plaquette/values"])):
+                self.extend(replica, {name: values[replica] for name, values in stored.items()})
+                if surplus := file.get(f"checkpoint/surplus/{replica}"):
+                    self.extend(replica, {name: surplus[name][()] for name in stored})
+        return len(stored["plaquette/values"])
+
+    def write(self, file: h5py.File, parameters: Parameters, labels: Arrays) -> None:
+        """Write the input, the labels and all measurements."""
+        file.attrs.update(
+            format_version=FORMAT_VERSION, mlsim_version=__version__, input=parameters.to_toml()
+        )
+        for name, label in labels.items():
+            write_array(file, name, label)
+        common = min(self.counts)
+        for name in self._shapes:
+            chains = [self._joined(replica, name) for replica in range(len(self.counts))]
+            write_array(file, name, np.stack([values[:common] for values in chains]))
+            for replica, values in enumerate(chains):
+                if len(values) > common:
+                    write_array(file, f"checkpoint/surplus/{replica}/{name}", values[common:])
+        if self._files.size:
+            write_array(file, "configurations", self._absolute_files[:common])
+            write_array(file, "checkpoint/files", self._files[: common + self.busy[0]])
+
+    def _joined(self, replica: int, name: str) -> np.ndarray:
+        batches = self._batches[replica][name]
+        if len(batches) > 1:
+            batches[:] = [np.concatenate(batches)]
+        return batches[0]
+
+
+def write_array(group: h5py.Group, name: str, values: np.ndarray) -> None:
+    """Write an array, with a checksum if HDF5 has one for its shape and type."""
+    values = np.asarray(values)
+    checked = values.ndim > 0 and values.size > 0 and not values.dtype.hasobject
+    group.create_dataset(name, data=values, fletcher32=checked)
+
+
+def stored_parameters(path: Path) -> Parameters:
+    """Return the input of the run in a file, or raise `InputError` if that cannot be continued."""
+    with open_for_reading(path) as file:
+        version = file.attrs.get("format_version")
+        if not isinstance(version, np.integer) or "input" not in file.attrs:
+            raise InputError(f"{path} is not a file of mlsim. {START_AFRESH}")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, from a newer mlsim; this one, "
+                f"{__version__}, reads up to version {FORMAT_VERSION}. Upgrade mlsim."
+            )
+        if "checkpoint" not in file:
+            raise InputError(f"{path} holds no checkpoint. {START_AFRESH}")
+        return Parameters.from_toml(file.attrs["input"], source=str(path))
+
+
+def stored_files(path: Path) -> list[Path]:
+    """Return the gauge files, as the input named them, on which a measurement has been begun."""
+    with open_for_reading(path) as file:
+        return [Path(os.fsdecode(name)) for name in file.get("checkpoint/files", ())]
+
+
+def _strings(paths: Sequence[Path]) -> np.ndarray:
+    return np.array([os.fsencode(path) for path in paths], h5py.string_dtype())

@@ -1,0 +1,127 @@
+"""HDF5 files that are written whole and carry a checksum of all their bytes. Local.
+
+The checksum, the *seal*, is a line of text behind the end of the HDF5 data, where the library
+does not look. It covers what HDF5's own checksums miss (variable-length strings, chunks of
+zeros), and is tested without the library, which can loop for ever on a damaged string heap.
+"""
+
+from __future__ import annotations
+
+import io
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+
+_SEAL = b"\nmlsim crc32 %08x\n"
+_SEAL_LENGTH = len(_SEAL % 0)
+_BUFFER = 1 << 22
+
+#: What h5py raises on a damaged file.
+UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
+
+
+@contextmanager
+def create_sealed(path: Path) -> Iterator[h5py.File]:
+    """Yield a new HDF5 file; then seal it and sync it. A failed write raises `OSError`."""
+    with _DeferredErrors(path, "w+") as stream:
+        try:
+            with h5py.File(stream, "w", libver=("v110", "v110")) as file:
+                yield file
+        finally:
+            stream.raise_failure()
+        length = stream.seek(0, os.SEEK_END)
+        stream.write(_seal(stream, length))
+        stream.raise_failure()
+        os.fsync(stream.fileno())
+
+
+def open_for_reading(path: Path) -> h5py.File:
+    """Open an HDF5 file without HDF5's locks, which fail on many cluster file systems."""
+    return h5py.File(path, "r", locking=False)
+
+
+def is_whole(path: Path) -> bool:
+    """Return whether all checksums of the file hold. Raise `OSError` if it cannot be read.
+
+    Another program that saves the file, to add a note say, drops the seal. HDF5's own checksums
+    then decide.
+    """
+    with path.open("rb") as stream:
+        length, size = _hdf5_length(stream), stream.seek(0, os.SEEK_END)
+        if length is None or length > size:
+            return False
+        if length < size:
+            return _seal(stream, length) == stream.read(_SEAL_LENGTH + 1)
+    try:
+        with open_for_reading(path) as file:
+            file.visititems(_read_all_chunks)
+    except UNREADABLE:
+        return False
+    return True
+
+
+def fingerprint(path: Path) -> bytes | None:
+    """Return the seal of a file without testing it, or None if the file cannot be read."""
+    try:
+        with path.open("rb") as stream:
+            stream.seek(-_SEAL_LENGTH, os.SEEK_END)
+            return stream.read()
+    except OSError:
+        return None
+
+
+def _seal(stream: BinaryIO, length: int) -> bytes:
+    """Return the seal of the first `length` bytes, and leave the stream behind them."""
+    checksum = stream.seek(0)
+    while data := stream.read(min(_BUFFER, length - stream.tell())):
+        checksum = zlib.crc32(data, checksum)
+    return _SEAL % checksum
+
+
+def _hdf5_length(stream: BinaryIO) -> int | None:
+    """Return the end-of-file address in the superblock, or None if there is no superblock."""
+    superblock = stream.read(52)
+    if len(superblock) < 52 or not superblock.startswith(b"\x89HDF\r\n\x1a\n"):
+        return None
+    offset = {0: 40, 1: 44}.get(superblock[8], 28)
+    return int.from_bytes(superblock[offset : offset + 8], "little")
+
+
+def _read_all_chunks(_name: str, item: h5py.HLObject) -> None:
+    if isinstance(item, h5py.Dataset) and item.fletcher32 and item.size:
+        for chunk in item.iter_chunks():
+            item[chunk]
+
+
+class _DeferredErrors(io.FileIO):
+    """A file that hides failed writes until asked: HDF5 cannot close a file after one."""
+
+    _failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        with self._deferring():
+            while rest and not self._failure:
+                rest = rest[super().write(rest) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._deferring():
+            super().truncate(size)
+        return size or 0
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    @contextmanager
+    def _deferring(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._failure = self._failure or error
