@@ -20,7 +20,8 @@ settings.register_profile(
 settings.load_profile("repeatable")
 
 
-def _abort_other_ranks(report):
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_logreport(report):
     """End all ranks if this one has failed, since the others may be waiting for it."""
     mpi = sys.modules.get("mpi4py.MPI")
     if report.failed and mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
@@ -29,6 +30,4 @@ def _abort_other_ranks(report):
         mpi.COMM_WORLD.Abort(1)
 
 
-@pytest.hookimpl(trylast=True)
-def pytest_runtest_logreport(report):
-    _abort_other_ranks(report)
+pytest_collectreport = pytest_runtest_logreport

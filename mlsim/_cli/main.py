@@ -15,7 +15,7 @@ import sys
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from mlsim._errors import InputError, MlsimError
 from mlsim._version import __version__
@@ -108,7 +108,8 @@ def _choose_command(words: list[str]) -> tuple[str, list[str]]:
         return first, rest
     if first in ("-h", "--help", "--version"):
         _overview().parse_args([first])
-    if first.startswith("-") or Path(first).suffix or os.sep in first or os.path.lexists(first):
+    is_file = Path(first).suffix or os.sep in first or os.path.lexists(first)
+    if is_file or (first.startswith("-") and rest):
         return "run", words
     from mlsim._parameters.wording import closest, either
 
@@ -133,6 +134,16 @@ def _overview() -> argparse.ArgumentParser:
 
 class _Parser(argparse.ArgumentParser):
     """Reports a usage error like any other bad input: once, however many ranks there are."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        from mlsim._parameters.wording import closest
+
+        arguments, unknown = super().parse_known_args(args, namespace)
+        for word in unknown:
+            guess = closest(word.partition("=")[0], self._option_string_actions)
+            if guess and word.startswith("-"):
+                raise InputError(f"{self.prog}: {word} is not an option. Did you mean {guess}?")
+        return arguments, unknown
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{self.prog}: {message.rstrip('.')}. See `{self.prog} --help`.")

@@ -57,7 +57,7 @@ def check(parameters: Parameters) -> None:
     if _random_passes(parameters) >= MOST_PASSES:
         raise ValueError(
             "chain.measurements: the chain would need 2^48 heatbath sweeps or more, the limit of "
-            "the random numbers. Use fewer measurements, or fewer samples and updates in the levels."
+            "the random numbers. Use fewer measurements, or fewer samples in the levels."
         )
 
 

@@ -156,7 +156,15 @@ class Parameters(sections.Section):
     def _check_paths(self) -> None:
         """Catch the slips that only the file system shows. Stored inputs are spared this."""
         start = self.chain.start
-        guess = closest(start, sections.BUILT_IN_STARTS)
+        for name in (start, self.job.output, *(self.chain.configurations or ())):
+            try:
+                os.fsencode(name)
+            except UnicodeEncodeError:
+                raise InputError(
+                    f'the locale cannot spell the file name "{name}". '
+                    "Set the environment variable PYTHONUTF8=1, or use a name in plain ASCII."
+                ) from None
+        guess = closest(start, sections.BUILT_IN_STARTS) if start.strip(".").isalpha() else None
         if guess not in (None, start) and not Path(start).exists():
             raise InputError(f'chain.start: there is no file "{start}". Did you mean "{guess}"?')
         if os.path.realpath(self.job.output) == os.path.realpath(self.source):

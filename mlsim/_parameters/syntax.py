@@ -14,6 +14,7 @@ from mlsim._parameters.wording import shorten
 # What a line that TOML refuses may look like, without its comment, and what to say about it.
 _SLIPS = (
     (r"\\", f"a backslash starts an escape in TOML. {BACKSLASH_MEND}"),
+    (r"[;,]$", "the line ends in a stray mark. Remove it."),
     (r"=\s*[-+]?\d*,", f"the number has a comma. {COMMA_MEND}"),
     (r"=\s*$", "the value is missing. Give one, or remove the line."),
     (r'^[^"]*("[^"]*"[^"]*)*"[^"]*$', "a quote is not closed. Add it."),
@@ -21,7 +22,6 @@ _SLIPS = (
     (r"^\[+[^]]*$|^\[\[[^]]*\]$", "the heading is not closed. Write [section] or [[level]]."),
     (r"^[^=\[\]]+$", "this is not a setting. Write key = value, or start a comment with #."),
     (r"^\w+ +\w[\w ]*=", "a key is one word. Remove the space, or use an underscore."),
-    (r"[;,]$", "the line ends in a stray mark. Remove it."),
     (r"=\s*[-+]?(\d+\.|\.\d+)(e[-+]?\d+)?$", "a point needs digits on both sides. Write 6.0, 0.5."),
     (r"=\s*[-+]?[\d.]+d[-+]?\d+$", "this is Fortran's notation. Write the exponent with e."),
     (r"[=\[,]\s*0\d+\s*($|[],])", "a number has a leading zero. Remove it."),

@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 from mlsim._errors import InputError
+from mlsim._parameters.wording import shorten
 
 LARGEST_INPUT = 2**20
 
@@ -73,8 +74,8 @@ def tidy(text: str) -> str:
         lines[index] = _TOKEN.sub(_mend, line)
         if _RAW_BYTE.search(lines[index]):
             raise InputError(
-                f"line {index + 1}: `{_as_western(line).strip()}` is not in UTF-8, so its accented "
-                "letters are ambiguous. Save the file with the encoding UTF-8."
+                f"line {index + 1}: the encoding is not UTF-8, so the accented letters in "
+                f"`{shorten(_as_western(line).strip())}` are ambiguous. Save the file as UTF-8."
             )
     return "\n".join(lines)
 

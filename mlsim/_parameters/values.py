@@ -51,7 +51,7 @@ def whole(low: int, high: int) -> Reader:
 def _check_number(value: Any, low: float, high: float, kind: str) -> None:
     mend = f"Use {kind} from {low} to {high}."
     if isinstance(value, str):
-        if re.fullmatch(r"[-+]?\d*,\d+", value.strip()):
+        if re.fullmatch(r"[-+]?\d*(, ?\d+)+", value.strip()):
             raise ValueError(f"{show(value)} has a comma. {COMMA_MEND}")
         raise ValueError(f"{show(value)} is text. Write {kind}, without quotes.")
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal) or value != value:

@@ -1,0 +1,30 @@
+import re
+import tomllib
+from pathlib import Path
+
+from mlsim import Parameters
+from mlsim._parameters.sections import SECTIONS
+from mlsim._parameters.template import example_text
+
+KEYS = {name: set(section.model_fields) for name, section in SECTIONS.items()}
+
+
+def test_the_template_is_the_example_on_the_lattice_of_table_1():
+    example = Parameters.from_toml(example_text())
+    assert (example.lattice.size, example.lattice.beta) == ((12, 12, 12, 12), 5.7)
+    assert example.polyakov.separations == ((2, 0, 0), (3, 0, 0), (4, 0, 0))
+    assert [level.thickness for level in example.levels] == [4, 2]
+
+
+def test_uncommented_the_template_is_valid_and_shows_every_key():
+    text = re.sub(r"(?m)^# (\[\w+\]|\w+ = )", r"\1", example_text())
+    Parameters.from_toml(text)
+    document = tomllib.loads(text)
+    document["level"] = document["level"][0]
+    assert {name: set(table) for name, table in document.items()} == KEYS
+
+
+def test_the_manual_has_a_row_for_every_key():
+    manual = (Path(__file__).parents[2] / "docs/input.md").read_text(encoding="utf-8")
+    sections = re.findall(r"(?ms)^### `\[+(\w+)\]+`(.*?)(?=^##)", manual)
+    assert {name: set(re.findall(r"(?m)^\| `([a-z_]+)`", body)) for name, body in sections} == KEYS
