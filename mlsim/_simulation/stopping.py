@@ -12,6 +12,7 @@ from types import FrameType
 
 from mlsim._errors import MlsimError
 
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 _IMPATIENCE = 1.0  # seconds after which another Ctrl-C is not an echo of the first
 _MARGIN, _MARGIN_SHARE = 30.0, 0.05  # kept free before a time limit: seconds, or this share
 _STALE = 600.0  # seconds past its end after which an allocation has evidently been extended
@@ -35,9 +36,10 @@ class Signals(ExitStack):
     def __enter__(self) -> Signals:
         self._first_interrupt = math.inf
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
+            for number in _SIGNALS:
                 before = signal.signal(number, self._note)
                 self.callback(signal.signal, number, signal.SIG_DFL if before is None else before)
+            release_signals()
         return self
 
     def _note(self, number: int, _frame: FrameType | None) -> None:
@@ -46,6 +48,16 @@ class Signals(ExitStack):
             self._first_interrupt = min(self._first_interrupt, time.monotonic())
             if time.monotonic() > self._first_interrupt + _IMPATIENCE:
                 raise KeyboardInterrupt
+
+
+def hold_signals() -> None:
+    """Keep the signals pending while the program starts, so that `Signals` gets them."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+
+
+def release_signals() -> None:
+    """Undo `hold_signals`."""
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
 
 
 def time_limit(walltime: float | None, started: float) -> tuple[float, str]:
