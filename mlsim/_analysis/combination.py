@@ -1,0 +1,124 @@
+"""Decides which results files may be analysed together, and refuses the others by name.
+
+The lattice alone fixes the expectation values. Levels, multihit and update schedules change only
+the noise, and each observable can be taken from the files that hold it. Smearing defines the
+operators, so it must agree. No random stream and no gauge field may count twice.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import combinations
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from mlsim._errors import InputError
+from mlsim._parameters import Parameters
+from mlsim._storage.results_reader import StoredRun, read_run
+
+SAME_FIELD = 2e-15  # plaquettes this close differ only by the order of a sum
+
+
+def read_lattices(paths: Iterable[str | PathLike[str]], skip: int) -> list[list[StoredRun]]:
+    """Read files whose lattices differ at most in T; return them grouped by rising T."""
+    if skip < 0:
+        raise InputError(f"skip is {skip}. Use 0 or more.")
+    runs = [read_run(Path(path), skip) for path in paths]
+    if not runs:
+        raise InputError("No results file was named. Name the .h5 file that `mlsim run` wrote.")
+    for run in runs[1:]:
+        _require_equal(runs[0], run, _lattice(runs[0].parameters), _lattice(run.parameters))
+    by_extent: dict[int, list[StoredRun]] = {}
+    for run in runs:
+        by_extent.setdefault(run.parameters.lattice.size[0], []).append(run)
+    for group in by_extent.values():
+        for first, second in combinations(group, 2):
+            _require_equal(first, second, _smearing(first.parameters), _smearing(second.parameters))
+            _require_other_fields(first, second)
+            _require_other_streams(first, second)
+    return [by_extent[extent] for extent in sorted(by_extent)]
+
+
+def sampling(parameters: Parameters) -> str:
+    """Return a text that is the same for runs with the same noise and autocorrelation."""
+    chain = parameters.chain
+    schedule = (
+        None if chain.configurations else (chain.updates, chain.heatbath, chain.overrelaxation)
+    )
+    levels = [
+        (level.thickness, level.samples, level.updates, level.heatbath, level.overrelaxation)
+        for level in parameters.levels
+    ]
+    return repr((schedule, levels, parameters.multihit.method, parameters.multihit.hits))
+
+
+def _lattice(parameters: Parameters) -> dict[str, object]:
+    lattice = parameters.lattice
+    return {
+        "lattice.size, apart from T": list(lattice.size[1:]),
+        "lattice.beta": lattice.beta,
+        "lattice.colors": lattice.colors,
+    }
+
+
+def _smearing(parameters: Parameters) -> dict[str, object]:
+    keys: dict[str, object] = {}
+    for name, section in (("wilson", parameters.wilson), ("glueball", parameters.glueball)):
+        if section:
+            keys[f"{name}.smearing"] = list(section.smearing)
+            if any(section.smearing):
+                keys[f"{name}.alpha"] = section.alpha
+    return keys
+
+
+def _require_equal(
+    first: StoredRun, second: StoredRun, ours: dict[str, object], theirs: dict[str, object]
+) -> None:
+    differences = [
+        f"{key} ({value} and {theirs[key]})"
+        for key, value in ours.items()
+        if theirs.get(key, value) != value
+    ]
+    if differences:
+        raise InputError(
+            f"{first.path} and {second.path} differ in {'; '.join(differences)}. "
+            "Analyse them separately."
+        )
+
+
+def _require_other_streams(first: StoredRun, second: StoredRun) -> None:
+    ours, theirs = first.parameters.chain, second.parameters.chain
+    both_random = _is_random(first.parameters) and _is_random(second.parameters)
+    if both_random and (ours.seed, ours.rng) == (theirs.seed, theirs.rng):
+        raise InputError(
+            f"{first.path} and {second.path} both have chain.seed = {ours.seed} with "
+            f'rng = "{ours.rng}", so they are not independent. '
+            "Leave one out, and give each run its own seed."
+        )
+
+
+def _is_random(parameters: Parameters) -> bool:
+    hits_are_random = parameters.multihit.method == "stochastic"
+    return bool(parameters.levels) or hits_are_random or not parameters.chain.configurations
+
+
+def _require_other_fields(first: StoredRun, second: StoredRun) -> None:
+    for writer, reader in ((first, second), (second, first)):
+        if writer.parameters.chain.save_every and reader.parameters.chain.configurations:
+            raise InputError(
+                f"{writer.path} saved its fields (chain.save_every), and {reader.path} may have "
+                "measured on the same ones (chain.configurations). Analyse them separately."
+            )
+    if not (first.parameters.chain.configurations and second.parameters.chain.configurations):
+        return
+    shared = sorted(set(first.configurations) & set(second.configurations))
+    ours, theirs = np.sort(first.plaquette, axis=None), second.plaquette.ravel()
+    copies = ours.searchsorted(theirs + SAME_FIELD) > ours.searchsorted(theirs - SAME_FIELD)
+    if shared or copies.any():
+        field = shared[0] if shared else f"with the plaquette {theirs[copies][0]:.12f}"
+        raise InputError(
+            f"{first.path} and {second.path} both measured the gauge configuration {field}. "
+            "Leave one out, and give each run its own chain.configurations."
+        )

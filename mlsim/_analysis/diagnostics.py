@@ -1,0 +1,110 @@
+"""Warnings about data whose means or errors should not be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.stats import t as student
+
+from mlsim._analysis.estimates import (
+    FEWEST,
+    SIGNIFICANT,
+    Obs,
+    Row,
+    chain_mean,
+    has_error,
+    is_significant,
+    tau_int,
+)
+from mlsim._analysis.measurements import Measurements, canonical
+from mlsim._analysis.notation import separation_label
+
+ENOUGH = 50  # measurements, in units of tau_int
+FALSE_ALARM = 1e-4  # of one comparison of the start with the second half
+MOST_NAMED = 8
+
+
+def data_warnings(data: Measurements, report: Row) -> Iterator[str]:
+    """Yield what is wrong with the plaquette, "polyakov" and "wilson" means of `report`."""
+    if not data.started:
+        yield "There is no measurement to analyse. Let the run go on, or skip fewer."
+        return
+    named = [("the plaquette", report["plaquette"])]
+    named += [(f"<P*P> at r = {separation_label(r['separation'])}", r) for r in report["polyakov"]]
+    named += [(f"the {r['separation'][0]} x {r['time']} loop", r) for r in report["wilson"]]
+    means = [(name, row["obs"]) for name, row in named if row["obs"] is not None]
+    yield from _too_few(means)
+    yield from _unthermalised(data)
+    if constant := [name for name, obs in means if obs.dvalue == 0]:
+        yield f"All measurements are equal, so nothing is derived from {_listed(constant)}."
+    if lost := [name for name, obs in means[1:] if _is_lost(obs)]:
+        yield (
+            f"Compatible with zero (less than {SIGNIFICANT:g} errors above it), and left out of "
+            f"all fits: {_listed(lost)}. Take more measurements, or more samples in the levels."
+        )
+
+
+def _is_lost(obs: Obs) -> bool:
+    return obs.value <= 0 or (has_error(obs) and not is_significant(obs))
+
+
+def _too_few(means: list[tuple[str, Obs]]) -> Iterator[str]:
+    fewest = min(obs.N for _, obs in means)
+    if fewest < FEWEST:
+        yield f"Too few measurements ({fewest}) for an error: it takes at least {FEWEST}."
+        return
+    name, obs = min(means, key=lambda mean: mean[1].N / tau_int(mean[1]))
+    if ENOUGH * tau_int(obs) > obs.N:
+        yield (
+            f"Too few measurements ({obs.N}) for reliable errors: {name} has tau_int = "
+            f"{tau_int(obs):.1f}, and it takes about {ENOUGH} times as many."
+        )
+
+
+def _unthermalised(data: Measurements) -> Iterator[str]:
+    watched = {"the plaquette": data.plaquette()}
+    if separations := data.separations():
+        nearest = canonical(min(separations, key=lambda r: np.dot(r, r)))
+        watched[f"<P*P> at r = {separation_label(nearest)}"] = data.polyakov(nearest)
+    for run in data.started:
+        lengths = {name: _transient(one[run]) for name, one in watched.items() if run in one}
+        name = max(lengths, key=lengths.__getitem__)
+        if lengths[name]:
+            yield (
+                f"{run.path}: the start looks unthermalised: {name} differs from the second half "
+                f"of the run. Drop {lengths[name]} more measurement(s) with --skip, and raise "
+                "chain.thermalization next time."
+            )
+
+
+def _transient(values: np.ndarray) -> int:
+    """Return how many leading measurements of replica × measurement `values` stand out.
+
+    The stretches [0, 1), [1, 2), [2, 4), … of the first half are compared with the second half.
+    """
+    replicas, length = values.shape
+    half = length // 2
+    if not half:
+        return 0
+    settled = values[:, half:].ravel()
+    reference = chain_mean([settled], ["second half"])
+    if not has_error(reference):
+        return 0
+    cost = 2 * tau_int(reference)
+    limit = student.isf(FALSE_ALARM / 2, max(settled.size / cost - 1, 1))
+    start = transient = 0
+    while start < half:
+        end = min(max(2 * start, 1), half)
+        variance = settled.var(ddof=1) * min(1, cost / (end - start)) / replicas
+        difference = values[:, start:end].mean() - reference.value
+        if abs(difference) > limit * np.sqrt(variance + reference.dvalue**2):
+            transient = end
+        start = end
+    return transient
+
+
+def _listed(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(names[:MOST_NAMED]) + more

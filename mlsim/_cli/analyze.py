@@ -1,0 +1,74 @@
+"""`mlsim analyze`: means, errors and derived physics. Works on rank 0 alone."""
+
+from __future__ import annotations
+
+import json
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mlsim._analysis.combination import read_lattices
+from mlsim._analysis.measurements import Measurements
+from mlsim._analysis.paper import table_1
+from mlsim._cli.tables import print_decay, print_lattice
+from mlsim._errors import InputError
+from mlsim._parallel import Team
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", type=Path, metavar="FILE", help="results of lattices equal but for T")
+    add("--json", action="store_true", help="print JSON instead of tables")
+    add("--csv", type=Path, metavar="DIR", help="write each table as a CSV file")
+    add("--plot", type=Path, metavar="DIR", help="draw the figures as PNG files")
+    add("--pyerrors", type=Path, metavar="FILE", help="export to pyerrors' .json or .json.gz")
+    add("--skip", type=int, default=0, metavar="N", help="drop each replica's first N measurements")
+
+
+def execute(arguments: Namespace, team: Team) -> int:
+    team.on_root(lambda: _analyze(arguments))
+    return 0
+
+
+def _analyze(arguments: Namespace) -> None:
+    lattices = [Measurements(runs) for runs in read_lattices(arguments.files, arguments.skip)]
+    if arguments.pyerrors and not arguments.pyerrors.name.endswith((".json", ".json.gz")):
+        raise InputError(f"--pyerrors {arguments.pyerrors}: end the name in .json or .json.gz.")
+
+    from mlsim._analysis.export import write_csv, write_pyerrors
+    from mlsim._analysis.report import full_report, lattices_of, plain
+
+    report = full_report(lattices)
+    if arguments.csv:
+        with _writing("--csv", arguments.csv):
+            write_csv(report, arguments.csv)
+    if arguments.pyerrors:
+        with _writing("--pyerrors", arguments.pyerrors.parent):
+            write_pyerrors(report, arguments.pyerrors)
+    if arguments.plot:
+        from mlsim._analysis.plots import write_plots
+
+        with _writing("--plot", arguments.plot):
+            write_plots(report, lattices, arguments.plot)
+
+    numbers = plain(report)
+    if arguments.json:
+        print(json.dumps(numbers, indent=1, allow_nan=False))
+        return
+    for data, lattice in zip(lattices, lattices_of(numbers), strict=True):
+        print_lattice(lattice, table_1(data.parameters))
+    if "decay" in numbers:
+        print_decay(numbers["decay"])
+
+
+@contextmanager
+def _writing(flag: str, folder: Path) -> Iterator[None]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{flag}: cannot write {error.filename or folder}: {error.strerror}. "
+            "Name another place."
+        ) from None
