@@ -34,7 +34,7 @@ Elements = dict[str, str]
 def _sums(records: np.ndarray, numbers: np.ndarray) -> list[int]:
     """The CRC-32 of each site is rotated by the number of the site."""
     sites = records.reshape(len(records), -1).view(np.uint8)
-    return rotated_sums(np.array([zlib.crc32(site) for site in sites]), numbers)
+    return rotated_sums(np.array([zlib.crc32(site.data) for site in sites]), numbers)
 
 
 _CHECKSUM = Checksum(2, np.bitwise_xor, _sums)

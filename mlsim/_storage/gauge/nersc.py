@@ -19,7 +19,13 @@ _ROWS = {"4D_SU3_GAUGE": 2, "4D_SU3_GAUGE_3X3": 3}
 _BYTE_ORDERS = {"BIG": ">", "LITTLE": "<", "SMALL": "<"}
 _AVERAGES = {"PLAQUETTE": "plaquette", "LINK_TRACE": "link_trace"}
 
-_SUM_OF_WORDS = Checksum(1, np.add, lambda records, _: [int(words(records).sum(dtype=np.uint32))])
+
+def _sum(records: np.ndarray, numbers: np.ndarray) -> list[int]:
+    """The words are added modulo 2³², wherever they stand."""
+    return [int(words(records).sum(dtype=np.uint32))]
+
+
+_CHECKSUM = Checksum(1, np.add, _sum)
 
 
 def _read_header(file: BinaryIO, length: int, size: Extents | None) -> Header:
@@ -40,7 +46,7 @@ def _read_header(file: BinaryIO, length: int, size: Extents | None) -> Header:
     return Header(
         "nersc",
         header.time_first(extents),
-        Encoding(number, _SUM_OF_WORDS, _ROWS[datatype.upper()]),
+        Encoding(number, _CHECKSUM, _ROWS[datatype.upper()]),
         offset,
         length - offset,
         checksum=(header.hexadecimal(entries, "CHECKSUM"),) if entries.get("CHECKSUM") else None,
@@ -109,6 +115,6 @@ FORMAT = Format(
     "nersc",
     lambda start: start.lstrip().startswith(b"BEGIN_HEADER"),
     _read_header,
-    {bits: Encoding(f">f{bits // 8}", _SUM_OF_WORDS) for bits in (32, 64)},
+    {bits: Encoding(f">f{bits // 8}", _CHECKSUM) for bits in (32, 64)},
     _frame,
 )

@@ -64,7 +64,11 @@ class Checksum:
         return tuple(self.combine.reduce(everyone, axis=(0, 1), dtype=np.uint32).tolist())
 
 
-NO_CHECKSUM = Checksum(0, np.add, lambda records, numbers: [])
+def _no_sums(records: np.ndarray, numbers: np.ndarray) -> list[int]:
+    return []
+
+
+NO_CHECKSUM = Checksum(0, np.add, _no_sums)
 
 
 @dataclass(frozen=True)

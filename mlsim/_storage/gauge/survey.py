@@ -138,16 +138,14 @@ _DEFECTS = ("infinite", "not unitary", "determinant")
 
 
 def _describe_defect(counts: Counter[str]) -> str | None:
+    not_links = "The file is damaged, or holds no periodic SU(3) field of this size."
     periodic_only = "mlsim works with periodic boundaries only."
     if counts["infinite"]:
-        return f"{counts['infinite']} links are not finite (NaN or infinity). Make the field anew."
+        return f"{counts['infinite']} links are not finite (NaN or infinity). {not_links}"
     if counts["time links"] and not counts["last time links"]:
         return f"the last time links are zero: the field has open boundaries. {periodic_only}"
     if counts["not unitary"]:
-        return (
-            f"{counts['not unitary']} links are not unitary to {GROUP_TOLERANCE:g}. The file is "
-            "damaged, or holds something other than a periodic SU(3) field."
-        )
+        return f"{counts['not unitary']} links are not unitary to {GROUP_TOLERANCE:g}. {not_links}"
     if counts["negative"]:
         return (
             f"{counts['negative']} links have determinant -1, as if a fermion boundary condition "

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from tests.storage.gauge.fields import milc_bytes, rounded, write
+
+
+@pytest.mark.parametrize("byte_order", "<>")
+def test_both_byte_orders_are_read(field, read_bytes, warnings, byte_order):
+    assert np.array_equal(read_bytes(milc_bytes(field, byte_order)), rounded(field, 32))
+    assert not warnings
+
+
+def test_the_written_bytes_are_those_of_a_plain_writer_but_for_the_text(tmp_path, field):
+    written, plain = write(tmp_path / "field", "milc", field).read_bytes(), milc_bytes(field)
+    assert written[:20] + written[84:] == plain[:20] + plain[84:]
+
+
+@pytest.mark.parametrize("magic", [59354, 53546])
+def test_older_layouts_are_refused_by_name(field, refusal, magic):
+    assert "older than version 5" in refusal(milc_bytes(field, ">", magic=magic))
+
+
+def test_a_node_ordered_dump_is_refused_by_name(field, refusal):
+    assert "node-ordered" in refusal(milc_bytes(field, site_order=1))
+
+
+def test_exchanged_sites_fail_the_checksum(field, refusal):
+    data = milc_bytes(field)
+    assert "checksum" in refusal(data[:96] + data[384:672] + data[96:384] + data[672:])

@@ -1,0 +1,152 @@
+import os
+import struct
+import tracemalloc
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from mlsim._errors import InputError
+from mlsim._parallel import Team
+from mlsim._storage.gauge import check_files, read_field
+from tests.storage.gauge import fields
+from tests.storage.gauge.fields import FOREIGN, TINY, ildg_bytes, milc_bytes, nersc_bytes
+
+every_format = pytest.mark.parametrize("format", FOREIGN)
+
+
+@cache
+def whole_file(format):
+    return FOREIGN[format](fields.random_field())
+
+
+@every_format
+@pytest.mark.parametrize(
+    ("factor", "cause"),
+    [
+        (np.nan, "1 links are not finite"),
+        (1.00002, "1 links are not unitary"),
+        (0, "1 links are not unitary"),
+        (-1, "1 links have determinant -1"),
+        (np.exp(0.001j), "determinant of 1 links is not 1"),
+    ],
+)
+def test_a_right_checksum_does_not_save_a_wrong_link(field, refusal, format, factor, cause):
+    field = field.copy()
+    field[-1, 1, 2, 1, 0] *= factor
+    assert cause in refusal(FOREIGN[format](field))
+
+
+@every_format
+def test_a_wrong_length_or_size_is_refused_from_the_header_alone(tmp_path, format):
+    path, data = tmp_path / "field", whole_file(format)
+    for content, size, cause in [
+        (data[:-200], TINY, "truncated"),
+        (data + bytes(200), TINY, "too long|damaged"),
+        (data, (6, 4, 2, 2), r"size is 6 x 2 x 4 x 2 .* \[6, 4, 2, 2\] was asked for"),
+    ]:
+        path.write_bytes(content)
+        with pytest.raises(InputError, match=cause):
+            check_files([path], size)
+
+
+def test_a_header_that_claims_a_huge_lattice_allocates_nothing(field, refusal):
+    ildg, huge = whole_file("ildg"), struct.pack("<4i", *[65536] * 4)
+    files = [
+        nersc_bytes(field, DIMENSION_1=10**25),
+        ildg.replace(b"> 64 </precision><lx>2", b">64</precision><lx>999"),
+        ildg[:8] + struct.pack(">Q", 2**63) + ildg[16:],
+        huge + whole_file("openqcd")[16:],
+        whole_file("milc")[:4] + huge + whole_file("milc")[20:],
+    ]
+    tracemalloc.start()
+    try:
+        assert all("truncated" in refusal(data) for data in files)
+        assert tracemalloc.get_traced_memory()[1] < 4e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "empty"),
+        (b"[lattice]\nsize = [4, 4, 4, 4]\n", "unknown format"),
+        (b"\x89HDF\r\n\x1a\n", "gauge convert"),
+        (b"\x1f\x8b\x08", "gunzip"),
+        (b"version https://git-lfs.github.com/spec/v1\n", "LFS"),
+        (b"BEGIN_HEADER\nDATATYPE", "END_HEADER"),
+    ],
+)
+def test_other_kinds_of_file_are_named(refusal, content, cause):
+    assert cause in refusal(content)
+
+
+def test_a_missing_file_a_folder_and_a_pipe_are_refused(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    for name, cause in [("none", "No such file"), (".", "regular file"), ("pipe", "regular file")]:
+        with pytest.raises(InputError, match=cause):
+            check_files([tmp_path / name], TINY)
+
+
+@pytest.mark.parametrize(("bad_link", "planes_given"), [(True, 2), (False, 5)])
+def test_a_reader_never_gets_a_bad_link_or_the_last_plane_of_a_bad_file(
+    tmp_path, field, bad_link, planes_given
+):
+    field = field.copy()
+    field[2, 0, 0, 0, 1] *= np.nan if bad_link else 1
+    (tmp_path / "field").write_bytes(nersc_bytes(field, CHECKSUM=0))
+    planes, given = read_field(tmp_path / "field", fields.whole(TINY), Team(), print), []
+    with pytest.raises(InputError, match="checksum"):
+        given.extend(planes)
+    assert np.array_equal(given, field[:planes_given])
+
+
+def test_a_file_that_shrinks_while_it_is_read_is_refused(tmp_path, field):
+    (tmp_path / "field").write_bytes(milc_bytes(field))
+    planes = read_field(tmp_path / "field", fields.whole(TINY), Team(), print)
+    next(planes)
+    os.truncate(tmp_path / "field", 5000)
+    with pytest.raises(InputError, match="ends early"):
+        list(planes)
+
+
+def test_odd_extents_are_read(read_bytes):
+    field = fields.random_field((3, 1, 5, 2))
+    assert np.array_equal(read_bytes(ildg_bytes(field), (3, 1, 5, 2)), field)
+
+
+@st.composite
+def damaged(draw, data):
+    """Cut, lengthen, overwrite or flip bytes, in the header, the links or the last record."""
+    last = len(data) - 1
+    at = draw(st.integers(0, 24) | st.integers(0, 500) | st.integers(0, last))
+    at = draw(st.sampled_from([at, at, last - at]))
+    other = draw(st.binary(min_size=1, max_size=8) | st.sampled_from([b"9", b"\n", b"\xff" * 8]))
+    flipped = bytes([data[at] ^ 1 << draw(st.integers(0, 7))])
+    return draw(
+        st.sampled_from(
+            [
+                lambda: data[:at] + flipped + data[at + 1 :],
+                lambda: data[:at] + other + data[at + len(other) :],
+                lambda: data[:at] + other + data[at:],
+                lambda: data[:at] + data[at + len(other) :],
+                lambda: data[:at],
+            ]
+        )
+    )()
+
+
+@every_format
+@settings(max_examples=100, suppress_health_check=list(HealthCheck))
+@given(data=st.data())
+def test_a_damaged_file_gives_the_right_field_or_a_refusal(field, read_bytes, format, data):
+    try:
+        links = read_bytes(data.draw(damaged(whole_file(format))))
+    except InputError:
+        return
+    # With no checksum, openQCD's format cannot show a change far below single precision.
+    tolerance = 1e-7 if format == "openqcd" else 0
+    assert abs(links - fields.rounded(field, 32 if format == "milc" else 64)).max() <= tolerance
