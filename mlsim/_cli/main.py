@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from mlsim._errors import InputError, MlsimError
+from mlsim._simulation.stopping import hold_signals, release_signals
 from mlsim._version import __version__
 
 if TYPE_CHECKING:
@@ -49,15 +50,22 @@ exit status: 0 finished, 2 bad input, 75 stopped early with a checkpoint, 1 anyt
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line on this rank, and return the exit status."""
-    use_one_thread()
-    from mlsim._parallel import world
-
-    team = world()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # batch jobs often have an ASCII locale
+    hold_signals()  # until a run can answer them with a checkpoint
     try:
-        status = _dispatch(list(sys.argv[1:] if argv is None else argv), team)
+        use_one_thread()
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")  # for ASCII locales
+        from mlsim._parallel import world
+
+        return _exit_status(list(sys.argv[1:] if argv is None else argv), world())
+    finally:
+        release_signals()
+
+
+def _exit_status(words: list[str], team: Team) -> int:
+    try:
+        status = _dispatch(words, team)
         sys.stdout.flush()
         return status
     except MlsimError as error:
@@ -99,6 +107,8 @@ def _dispatch(words: list[str], team: Team) -> int:
             arguments = parser.parse_args(rest)
     except SystemExit:  # after --help or --version
         return 0
+    if name != "run":
+        release_signals()
     return command.execute(arguments, team)
 
 

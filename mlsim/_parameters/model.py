@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -73,7 +74,7 @@ class Parameters(sections.Section):
         for override in overrides:
             with _naming(f"--set {override}"):
                 syntax.apply_override(document, override)
-        with _naming(" --set ".join([source, *overrides])):
+        with _naming(source, overrides):
             parameters = cls._build(document, source)
             parameters._check_paths()
         return parameters
@@ -156,7 +157,7 @@ class Parameters(sections.Section):
     def _check_paths(self) -> None:
         """Catch the slips that only the file system shows. Stored inputs are spared this."""
         start = self.chain.start
-        for name in (start, self.job.output, *(self.chain.configurations or ())):
+        for name in (start, str(self.job.output), *(self.chain.configurations or ())):
             try:
                 os.fsencode(name)
             except UnicodeEncodeError:
@@ -175,11 +176,14 @@ class Parameters(sections.Section):
 
 
 @contextmanager
-def _naming(source: str) -> Iterator[None]:
+def _naming(source: str, overrides: Iterable[str] = ()) -> Iterator[None]:
+    """Put `source` in front of an `InputError`, with the overrides of the keys that it mentions."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        words = re.findall(r"[\w-]+", str(error))
+        blamed = [o for o in overrides if o.split("=")[0].split(".")[-1].strip().lower() in words]
+        raise InputError(f"{' --set '.join([source, *blamed])}: {error}") from None
 
 
 def _differences(ours: Any, theirs: Any, key: str = "") -> Iterator[str]:

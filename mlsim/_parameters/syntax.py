@@ -3,6 +3,7 @@
 import re
 import tomllib
 from decimal import Decimal
+from itertools import accumulate
 from typing import Any
 
 from mlsim._errors import InputError
@@ -69,8 +70,7 @@ def _opens_list(line: str, following: list[str]) -> bool:
     """Return whether `line` starts a list that no later line closes."""
     if not re.match(r"[\w. ]+=\s*\[", line):
         return False
-    rest = line + "".join(following)
-    return line.count("[") > line.count("]") and rest.count("[") > rest.count("]")
+    return all(accumulate(text.count("[") - text.count("]") for text in [line, *following]))
 
 
 def apply_override(document: dict[str, Any], override: str) -> None:

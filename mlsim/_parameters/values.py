@@ -19,6 +19,11 @@ from mlsim._parameters.wording import closest, either, show
 
 Reader = Callable[[Any], Any]
 
+COMMA_MEND = (
+    "Write a decimal point (5.7), not a decimal comma; thousands without a comma (1000); "
+    "and a list in square brackets ([2, 3])."
+)
+BACKSLASH_MEND = 'Separate folders with "/", as in "runs/b5.7.h5".'
 _LONGEST_DURATION = 1000 * 86400
 
 
@@ -56,15 +61,11 @@ def _check_number(value: Any, low: float, high: float, kind: str) -> None:
         raise ValueError(f"{show(value)} is text. Write {kind}, without quotes.")
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal) or value != value:
         raise ValueError(f"{show(value)} is not {kind}. {mend}")
-    if value < low or value > high:
-        fault = "too large" if value > high else "negative" if value < 0 <= low else "too small"
+    if value < low:
+        fault = "negative" if value < 0 and low >= 0 else "too small"
         raise ValueError(f"{show(value)} is {fault}. {mend}")
-
-
-COMMA_MEND = (
-    "Write a decimal point, not a decimal comma (5.7), thousands without a comma (1000), "
-    "and a list in square brackets ([2, 3])."
-)
+    if not value <= high:
+        raise ValueError(f"{show(value)} is too large. {mend}")
 
 
 def choice(*names: str) -> Reader:
@@ -124,9 +125,6 @@ def path(value: Any) -> str:
     if re.search("[\ud800-\udfff]", text):
         raise ValueError(f"the name {text!a} is not valid UTF-8. Use another name.")
     return os.path.expanduser(text)  # noqa: PTH111  (pathlib would turn "./hot" into "hot")
-
-
-BACKSLASH_MEND = 'Separate folders with "/", as in "runs/b5.7.h5".'
 
 
 def duration(value: Any) -> float:
