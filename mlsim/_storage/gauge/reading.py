@@ -17,6 +17,7 @@ import numpy as np
 from mlsim._errors import InputError
 from mlsim._lattice.decomposition import Block, Extents
 from mlsim._parallel import Team
+from mlsim._storage.gauge.ensemble import plaquette_warning
 from mlsim._storage.gauge.formats import FORMATS
 from mlsim._storage.gauge.header import COPY_AGAIN, BadFile, Header, describe
 from mlsim._storage.gauge.payload import transfer
@@ -67,10 +68,12 @@ def check_files(paths: Iterable[str | Path], size: Sequence[int]) -> None:
         read_header(Path(path), size)
 
 
-def read_field(path: str | Path, block: Block, team: Team, warn: Warn) -> Iterator[np.ndarray]:
+def read_field(
+    path: str | Path, block: Block, team: Team, warn: Warn, beta: float | None = None
+) -> Iterator[np.ndarray]:
     """Yield the block's planes from a file, as `Reader.planes` does. Collective."""
     header = team.on_root(lambda: read_header(Path(path), block.size))
-    yield from Reader(Path(path), header, block, team, warn).planes()
+    yield from Reader(Path(path), header, block, team, warn).planes(beta)
 
 
 class Reader:
@@ -83,10 +86,11 @@ class Reader:
         self._warn = warn
         self._order = header.encoding.order(block, team)
 
-    def planes(self) -> Iterator[np.ndarray]:
+    def planes(self, beta: float | None = None) -> Iterator[np.ndarray]:
         """Yield the planes as stored, in complex128, and set `summary`. Collective.
 
         No plane with a link outside SU(3) is yielded, and the last one only after all checks.
+        With `beta`, there is a warning if the field cannot be pure Wilson gauge at that coupling.
         """
         survey = Survey(self._block, self._team)
         shares: list[list[int]] = []
@@ -96,6 +100,7 @@ class Reader:
             if time == self._block.size[0]:
                 self.summary = survey.finish()
                 self._verify(self._header.encoding.checksum.total(shares, self._team))
+                self._give_warnings(beta)
             if sound:
                 yield plane.reshape(*self._block.shape, 4, 3, 3)
 
@@ -125,9 +130,15 @@ class Reader:
                         f"{name.replace('_', ' ')} mismatch: stored {stored:.12g}, computed "
                         f"{computed:.12g}. {header.mismatch_causes}"
                     )
+
+    def _give_warnings(self, beta: float | None) -> None:
+        header = self._header
         warnings = list(header.warnings)
-        if checksum and header.checksum is None:
+        if header.encoding.checksum.count and header.checksum is None:
             warnings.append("it has no checksum, so slight damage would go unnoticed.")
+        if beta is not None:
+            doubt = plaquette_warning(beta, self.summary.plaquette, header.size)
+            warnings += [doubt] if doubt else []
         for warning in warnings if self._team.is_root else ():
             self._warn(f"{self._path}: {warning}")
 

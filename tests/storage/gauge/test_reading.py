@@ -113,6 +113,14 @@ def test_a_file_that_shrinks_while_it_is_read_is_refused(tmp_path, field):
         list(planes)
 
 
+@pytest.mark.parametrize(("beta", "count"), [(None, 0), (5.7, 1), (1000, 0)])
+def test_a_plaquette_that_does_not_suit_beta_is_a_warning(tmp_path, warnings, beta, count):
+    size = (4, 4, 4, 4)
+    path = fields.write(tmp_path / "cold", "milc", np.broadcast_to(np.eye(3), (*size, 4, 3, 3)))
+    assert len(list(read_field(path, fields.whole(size), Team(), warnings.append, beta))) == 4
+    assert [f"{path}: the plaquette is 1.0000" in text for text in warnings] == [True] * count
+
+
 def test_odd_extents_are_read(read_bytes):
     field = fields.random_field((3, 1, 5, 2))
     assert np.array_equal(read_bytes(ildg_bytes(field), (3, 1, 5, 2)), field)
