@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import sys
 import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from mlsim._cli.terminal import terminal_width
 from mlsim._parameters import Parameters
 from mlsim._parameters.durations import format_duration
 from mlsim._simulation.layout import Layout
@@ -43,6 +43,7 @@ class Display(Reporter, ExitStack):
         self._parameters = parameters
         self._started = time.monotonic()
         self._next_line = 0.0
+        self._on_terminal = terminal_width() is not None
         self._forecast: Forecast | None = None
         self._bar: Bar | None = None
 
@@ -68,20 +69,23 @@ class Display(Reporter, ExitStack):
         status += f", {_clock(elapsed)} elapsed"
         if left is not None and progress.measured < progress.total:
             status += f", ETA {_clock(left)}"
-        if sys.stdout.isatty():
-            self._draw(progress.fraction, status)
+        if width := self._on_terminal and terminal_width():
+            self._draw(progress.fraction, status, width)
         elif elapsed >= self._next_line or progress.measured == progress.total:
             now = time.strftime("%Y-%m-%d %H:%M:%S")
             print(f"[{now}] {math.floor(100 * progress.fraction):3}%  {status}", flush=True)
             self._next_line = elapsed + min(max(elapsed / 10, SHORTEST_PAUSE), LONGEST_PAUSE)
 
-    def _draw(self, fraction: float, status: str) -> None:
+    def _draw(self, fraction: float, status: str, width: int) -> None:
         if self._bar is None:
-            from rich import progress
+            from rich import console, progress
 
             columns = progress.BarColumn(None), progress.TaskProgressColumn(), "{task.description}"
-            self._bar = self.enter_context(progress.Progress(*columns, auto_refresh=False))
+            screen = console.Console(force_terminal=True, width=width)
+            bar = progress.Progress(*columns, console=screen, auto_refresh=False)
+            self._bar = self.enter_context(bar)
             self._bar.add_task(status, total=1)
+        self._bar.console.width = width
         self._bar.update(self._bar.task_ids[0], completed=fraction, description=status)
         self._bar.refresh()
 

@@ -13,9 +13,7 @@ from mlsim._lattice.decomposition import Block
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
 from mlsim._parameters.sections import BUILT_IN_STARTS
-from mlsim._storage.gauge import check_files, expand_paths, write_field
-from mlsim._storage.gauge.ensemble import plaquette_warning
-from mlsim._storage.gauge.reading import Reader, read_header
+from mlsim._storage.gauge import check_files, expand_paths, read_field, write_field
 from mlsim._storage.output import START_AFRESH
 
 
@@ -61,16 +59,8 @@ class Fields:
         self, path: Path, block: Block, team: Team, warn: Callable[[str], None]
     ) -> Iterator[np.ndarray]:
         """Yield the planes of a file. Warn if it is measured on and foreign. Collective."""
-        reader = Reader(
-            path, team.on_root(lambda: read_header(path, block.size)), block, team, warn
-        )
-        beta = self._parameters.lattice.beta
-        for time, plane in enumerate(reader.planes(), 1):
-            if time == block.size[0] and self.configurations:
-                doubt = plaquette_warning(beta, reader.summary.plaquette, block.size)
-                if doubt:
-                    warn(f"{path}: {doubt}")
-            yield plane
+        beta = self._parameters.lattice.beta if self.configurations else None
+        return read_field(path, block, team, warn, beta)
 
     def save(
         self,
