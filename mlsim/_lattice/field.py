@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from mlsim._lattice.decomposition import Block
+from mlsim._lattice.group import reunitarized
 from mlsim._lattice.halo import Halo
-from mlsim._lattice.layout import Layout
-from mlsim._lattice.stencil import LinkSet, Theory, link_set
+from mlsim._lattice.layout import Layout, Neighbours
+from mlsim._lattice.stencil import LinkSet, Theory, link_set, sites
 from mlsim._parallel import Team
 from mlsim._simd.host import aligned_zeros, vector_width
 from mlsim._simd.kernel import kernel
+from mlsim._simd.memory import Array
 
 
 class Lattice:
@@ -81,6 +83,11 @@ class GaugeField:
             self.lattice.from_sites(rows.view(np.float32), plane)
         self.refresh(self.lattice.all_links)
 
+    def reunitarize(self) -> None:
+        """Remove the rounding errors of links from elsewhere. Collective."""
+        self.visit(_reunitarize)(self.lattice.all_links)
+        self.refresh(self.lattice.all_links)
+
     def refresh(self, links: LinkSet) -> None:
         """Bring the ghosts of `links` up to date. Collective."""
         for halo in self.lattice.halos:
@@ -93,6 +100,14 @@ class GaugeField:
         return lambda links, *arguments: compiled(
             self.links, layout.neighbours, links, layout.all_vectors, *arguments
         )
+
+
+def _reunitarize(
+    theory: Theory, field: Array, neighbours: Neighbours, links: LinkSet, vectors: Array
+) -> None:
+    for site in sites(theory, field, neighbours, links, vectors):
+        for t, mu in site.links():
+            site.store(t, mu, reunitarized(site.link(t, mu)))
 
 
 def with_last_row(rows: np.ndarray) -> np.ndarray:

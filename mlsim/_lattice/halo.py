@@ -58,11 +58,11 @@ class Halo:
 
 def _pack(theory: Theory, field: Array, links: Array, table: Gather, buffer: Array) -> None:
     for target in loop(buffer.shape[0]):
-        for k in loop(buffer.shape[1]):
-            plane = field[links[k, 0], 0, links[k, 1]]
-            plane = plane.reshape(-1, theory.dimensions * theory.reals * theory.width)
-            into = buffer[target, k].reshape(theory.reals, theory.width)
-            gather(table, target, plane, theory.reals, into)
+        for assemble in gather(table, target, theory.reals, theory.width):
+            for k in loop(buffer.shape[1]):
+                vectors = field[links[k, 0], 0, links[k, 1]]
+                vectors = vectors.reshape(-1, theory.dimensions * theory.reals * theory.width)
+                assemble(vectors, buffer[target, k].reshape(theory.reals, theory.width))
 
 
 def _unpack(theory: Theory, field: Array, links: Array, first: Integer, buffer: Array) -> None:

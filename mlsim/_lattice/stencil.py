@@ -84,13 +84,20 @@ class Site:
         for target in loop(neighbours.first[vector], neighbours.first[vector + 1]):
             point = neighbours.point[target]
             scratch = self._around.reshape(-1)[point]
-            for t, mu in _pairs(links.read, links.first[point], links.first[point + 1]):
-                plane = field[t, 0, mu].reshape(-1, d * theory.reals * width)
-                gather(neighbours.gather, target, plane, theory.reals, field[t, scratch, mu])
+            start, stop = links.first[point], links.first[point + 1]
+            for assemble in gather(neighbours.gather, target, theory.reals, width):
+                for t, mu in _pairs(links.read, start, stop):
+                    vectors = field[t, 0, mu].reshape(-1, d * theory.reals * width)
+                    assemble(vectors, field[t, scratch, mu])
 
     def links(self) -> Iterator[tuple[Integer, Integer]]:
         """Loop over the (t, mu) of the link set."""
         return _pairs(self._links.visited, 0, self._links.visited.shape[0])
+
+    def summand(self, values: Real) -> Real:
+        """Return `values` in float64, with 0 in the lanes that hold no site."""
+        used = self.local_site.load(self.theory.width) >= 0
+        return where(used, values, 0).to(np.float64)
 
     def link(self, t: Integer, mu: Integer | int, a: Any = 0, b: Any = 0) -> Matrix:
         """Return U_mu at time t and x + a − b. Direction 0 stands for no step in space."""

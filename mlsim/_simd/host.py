@@ -10,6 +10,7 @@ import numpy as np
 from llvmlite import binding
 from numba.core import codegen, config
 
+from mlsim._simd.control import where
 from mlsim._simd.values import I32, Integer, Real, builder, call
 
 _HUGE_PAGE = 2**21
@@ -34,15 +35,19 @@ def vector_width() -> int:
     return 16 if _has("avx512f") else 8 if _has("avx") else 4
 
 
-def vector_registers() -> int:
-    """Return the number of vector registers."""
-    return 16 if _has("sse2") and not _has("avx512f") else 32
+def permute(lanes: Integer, vector: Real, second: Real | None = None) -> Real:
+    """Return `vector[lanes]`, for float32 values and int32 lanes known at run time.
 
-
-def permute(vector: Real, lanes: Integer) -> Real:
-    """Return `vector[lanes % width]` for float32 values and int32 lanes known at run time."""
+    Lanes from the width on come from `second`. A negative lane gives any of the values.
+    """
     value, width = vector.value, vector.value.type.count
-    if width == 16 and _has("avx512f"):
+    avx512 = width == 16 and _has("avx512f")
+    if second is not None:
+        if not avx512:
+            return where(lanes < width, permute(lanes, vector), permute(lanes, second))
+        name = "llvm.x86.avx512.vpermi2var.ps.512"
+        result = call(name, value.type, value, lanes.value, second.value)
+    elif avx512:
         result = call("llvm.x86.avx512.permvar.sf.512", value.type, value, lanes.value)
     elif width == 8 and _has("avx2"):
         result = call("llvm.x86.avx2.permps", value.type, value, lanes.value)

@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
 from mlsim._simd.cache import cached
-from mlsim._simd.memory import Array
+from mlsim._simd.memory import Array, align_stack
 from mlsim._simd.values import BUILDER, Integer, wrap
 
 
@@ -44,6 +44,7 @@ def _compile(function: Callable[..., None], settings: tuple[Any, ...], kinds: An
     def body(_: Any, packed: Any) -> Any:
         def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
             token = BUILDER.set(builder)
+            align_stack()
             function(*settings, *_unpack(context, builder, kinds, values[0]))
             BUILDER.reset(token)
             return context.get_dummy_value()

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from mlsim._simd.control import index
-from mlsim._simd.values import I32, Integer, Number, builder, call, llvm_type, wrap
+from mlsim._simd.values import Mask, Number, builder, llvm_type, wrap
 
 
 class Array:
@@ -29,16 +29,6 @@ class Array:
         pointer.align = 64
         return cls(pointer, dtype, shape)
 
-    @classmethod
-    def table(cls, values: np.ndarray) -> Array:
-        """Return a constant array."""
-        kind = ir.ArrayType(llvm_type(values.dtype), values.size)
-        module = builder().module
-        data = cgutils.global_constant(
-            module, module.get_unique_name("table"), kind(values.ravel().tolist())
-        )
-        return cls(builder().gep(data, [I32(0), I32(0)]), values.dtype, values.shape)
-
     def reshape(self, *shape: Any) -> Array:
         """Return the same memory with another shape; constant extents give faster code."""
         return Array(self._pointer, self.dtype, shape)
@@ -50,7 +40,7 @@ class Array:
             offset = builder().mul(offset, index(extent))
             if axis < len(indices):
                 offset = builder().add(offset, index(indices[axis]))
-        pointer = builder().gep(self._pointer, [offset], inbounds=True)
+        pointer = builder().gep(self._pointer, [offset])
         return Array(pointer, self.dtype, self.shape[len(indices) :])
 
     def __getitem__(self, indices: Any) -> Any:
@@ -70,10 +60,17 @@ class Array:
         address = builder().bitcast(self._pointer, llvm_type(self.dtype, width).as_pointer())
         return wrap(builder().load(address, align=self.dtype.itemsize), self.dtype)
 
-    def prefetch(self, start: Integer | int, count: int) -> None:
-        """Ask for `count` elements from flat position `start` on to be brought near the core."""
-        first = builder().gep(self._pointer, [index(start)])
-        first = builder().bitcast(first, cgutils.voidptr_t)
-        for offset in range(0, count * self.dtype.itemsize, 64):
-            address = builder().gep(first, [index(offset)])
-            call("llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))
+    def vector(self, indices: Any, width: int) -> Any:
+        """Return `width` elements, from the one at `indices` on."""
+        return self._at(indices).load(width)
+
+    def unless(self, condition: Mask, other: Array) -> Array:
+        """Return this array, or `other` of the same shape if `condition` holds."""
+        pointer = builder().select(condition.value, other._pointer, self._pointer)
+        return Array(pointer, self.dtype, self.shape)
+
+
+def align_stack() -> None:
+    """Align the kernel's frame; otherwise every spilled vector straddles two cache lines."""
+    anchor = Array.local(np.uint8, 1)._pointer
+    builder().asm(ir.FunctionType(ir.VoidType(), [anchor.type]), "", "r", [anchor], True)

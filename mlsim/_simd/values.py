@@ -84,6 +84,8 @@ class Number:
     def to(self, dtype: Any) -> Any:
         """Convert, as numpy's `astype` does."""
         old, new = self.dtype, np.dtype(dtype)
+        if new == old:
+            return self
         wider = new.itemsize > old.itemsize
         if old.kind == "f":
             name = "fptosi" if new.kind != "f" else "fpext" if wider else "fptrunc"

@@ -28,7 +28,9 @@ def overrelax(link: Matrix, staples: Matrix) -> Matrix:
 def heatbath(link: Matrix, staples: Matrix, beta: Real, draw: Draw) -> Matrix:
     """Return a new link from the weight exp((β/N) Re tr U S†)."""
     coupling = (beta / len(link)).to(np.float32)
-    return _rotate(link, staples, lambda force, k: su2.heatbath(force, coupling, draw, k * su2.TRIALS))
+    return _rotate(
+        link, staples, lambda force, k: su2.heatbath(force, coupling, draw, k * su2.TRIALS)
+    )
 
 
 def stream(rng: str, state: Array, site: Site, t: Integer, mu: Integer, tick: Integer) -> Draw:

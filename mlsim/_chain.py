@@ -1,0 +1,145 @@
+"""A Markov chain with its multilevel measurements: the update cycle of section 4.1. Collective."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterable, Iterator
+
+import numpy as np
+
+from mlsim._lattice.decomposition import Block, Extents
+from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._multilevel import frames, hierarchy
+from mlsim._multilevel.recursion import Recursion
+from mlsim._observables import datasets
+from mlsim._observables.plaquette import plaquette
+from mlsim._observables.selection import observables
+from mlsim._parallel import Team
+from mlsim._parameters import Parameters
+from mlsim._snapshot import SiteData, Snapshot
+from mlsim._update import generator
+from mlsim._update.sweeps import Updater
+
+Measurement = dict[str, np.ndarray]
+
+_HOT_SWEEPS = 8
+
+
+class Engine:
+    """The tables and buffers that the chains of one team share. They take turns with them."""
+
+    def __init__(self, parameters: Parameters, team: Team, grid: Extents) -> None:
+        self.parameters = parameters
+        self.block = Block(parameters.lattice.size, tuple(grid), team.rank)
+        self.lattice = Lattice(self.block, parameters.lattice.colors, team)
+        self.levels = hierarchy.levels(parameters)
+        self.observables = observables(parameters, self.lattice)
+        self.operators = list({o.operator.name: o.operator for o in self.observables}.values())
+        self.shapes = datasets.shapes(parameters)
+
+    def chain(self, replica: int) -> Chain:
+        """Return a new chain, from a hot start if the input asks for one and else a cold one."""
+        return Chain(self, replica)
+
+    def flush(self) -> None:
+        """Bring the partial averages of the chain that ran last up to date."""
+        for operator in self.operators:
+            operator.flush()
+
+
+class Chain:
+    """One replica. `measured` counts its finished measurements."""
+
+    def __init__(self, engine: Engine, replica: int) -> None:
+        self._engine, self._settings = engine, engine.parameters.chain
+        self.field = GaugeField(engine.lattice)
+        rng = generator.Generator(engine.lattice, self._settings.rng, self._settings.seed, replica)
+        if self._settings.start == "hot":
+            for tick in range(_HOT_SWEEPS):
+                Updater(self.field, 0, rng).heatbath(engine.lattice.all_links, tick)
+        self.updater = Updater(self.field, engine.parameters.lattice.beta, rng)
+        self.measured = 0
+        self._tick = _HOT_SWEEPS
+        self._updates = 0  # of the whole lattice, since the last measurement
+        self._plaquette = 0.0  # of the field on which the measurement began
+        self._recursion: Recursion | None = None
+
+    @property
+    def busy(self) -> bool:
+        """Whether the chain is on its way from one measurement to the next."""
+        return self._updates > 0 or self._recursion is not None
+
+    @property
+    def work(self) -> int:
+        """The link updates done so far, on all ranks together."""
+        return self.updater.work
+
+    def load(self, planes: Iterable[np.ndarray]) -> None:
+        """Take the links at each time from `planes`: (*block.shape, direction, N, N)."""
+        self.field.assign(planes)
+        self.field.reunitarize()
+
+    def planes(self) -> Iterator[np.ndarray]:
+        """Yield the links as `load` takes them. Local."""
+        return map(self.field.plane, range(self._engine.block.size[0]))
+
+    def advance(self) -> Generator[None, None, Measurement]:
+        """Go on to the end of the next measurement and return it, pausing after every update."""
+        engine, settings = self._engine, self._settings
+        engine.flush()
+        updates = settings.updates if self.measured else settings.thermalization
+        while not settings.configurations and self._updates < updates:
+            self.updater.update(engine.lattice.all_links, settings, self._tick)
+            self._tick += settings.heatbath
+            self._updates += 1
+            yield
+
+        if self._recursion is None:
+            self._plaquette = plaquette(self.field)
+            self._recursion = self._new_recursion(hierarchy.batch_span(engine.block.volume))
+        averages = yield from self._recursion.run(self._tick)
+        measurement = {"plaquette/values": np.array(self._plaquette)}
+        for observable in engine.observables:
+            factors = {t: averages[t][observable.operator.name] for t in sorted(averages)}
+            measurement |= observable.close(self.field, factors)
+
+        self._tick += self._recursion.ticks()
+        self._recursion, self._updates = None, 0
+        self.measured += 1
+        return measurement
+
+    def snapshot(self) -> Snapshot:
+        """Return the state at a pause. Its arrays hold until the chain moves."""
+        self._engine.flush()
+        snapshot = Snapshot(
+            {"measured": self.measured, "tick": self._tick, "updates": self._updates},
+            sites={"links": SiteData(self._engine.block.size[0], self.field.rows)},
+        )
+        snapshot.counters["work"] = self.work
+        if state := self.updater.generator.snapshot():
+            snapshot.sites["generator"] = state
+        if self._recursion:
+            snapshot.counters |= {"plaquette": self._plaquette, "span": self._recursion.span}
+            frames.store(
+                self._recursion.frames, self._engine.operators, self._engine.block, snapshot
+            )
+        return snapshot
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Take up the state of `snapshot`, which other ranks may have made."""
+        counters = snapshot.counters
+        self.measured, self._tick = counters["measured"], counters["tick"]
+        self._updates, self.updater.work = counters["updates"], counters["work"]
+        self.field.assign(snapshot.sites["links"])
+        if "generator" in snapshot.sites:
+            self.updater.generator.restore(snapshot.sites["generator"])
+        self._recursion = None
+        if "frames" in counters:
+            # The frames count batches of slices, so this measurement keeps its old ones.
+            self._plaquette = counters["plaquette"]
+            self._recursion = self._new_recursion(counters["span"])
+            self._recursion.frames = frames.restore(snapshot, self._engine.block)
+
+    def _new_recursion(self, span: int) -> Recursion:
+        engine = self._engine
+        keep_outermost = engine.parameters.wilson is not None
+        return Recursion(engine.levels, engine.operators, self.updater, span, keep_outermost)

@@ -1,0 +1,1 @@
+"""The hierarchy of time-slices, the recursion, and two-link operators."""

@@ -1,0 +1,78 @@
+"""The nested time-slices of section 3.3, and how many are worked on at once."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mlsim._parameters import Parameters
+
+TimeSlice = range
+"""The slice [x_0, y_0] is range(x_0, y_0): the times of its time-like links."""
+
+_BATCH_SITES = 2600
+"""Slices of a small block are batched, to share messages, while they fit an L2 cache."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """The slices of one level and their parameters (appendix B.2)."""
+
+    slices: tuple[TimeSlice, ...]
+    samples: int
+    updates: int
+    heatbath: int
+    overrelaxation: int
+
+    def batches(self, parents: Sequence[TimeSlice], span: int) -> list[list[TimeSlice]]:
+        """Group the slices within `parents` into runs no thicker than `span`, or single ones."""
+        batches: list[list[TimeSlice]] = []
+        for part in self.slices:
+            if parents[0].start <= part.start < parents[-1].stop:
+                if not batches or part.stop - batches[-1][0].start > span:
+                    batches.append([])
+                batches[-1].append(part)
+        return batches
+
+
+def levels(parameters: Parameters) -> list[Level]:
+    """Return the levels, outermost first.
+
+    The plain estimator is one level with one sample and no updates. Wilson loops can then start
+    at any time, so its slices are as thin as can be.
+    """
+    if not parameters.levels:
+        extent = parameters.lattice.size[0]
+        return [
+            Level(_slices(range(0, extent + 1, 1 if parameters.wilson else extent)), 1, 0, 0, 0)
+        ]
+    return [
+        Level(
+            _slices(parameters.boundaries(depth)),
+            level.samples,
+            level.updates,
+            level.heatbath,
+            level.overrelaxation,
+        )
+        for depth, level in enumerate(parameters.levels)
+    ]
+
+
+def _slices(boundaries: Sequence[int]) -> tuple[TimeSlice, ...]:
+    return tuple(itertools.starmap(range, itertools.pairwise(boundaries)))
+
+
+def interior(slices: Sequence[TimeSlice], dimensions: int) -> list[tuple[int, int]]:
+    """Return the links (t, mu) that move: all but the spatial ones on the boundaries."""
+    return [
+        (t, mu)
+        for part in slices
+        for t in part
+        for mu in range(dimensions if t > part.start else 1)
+    ]
+
+
+def batch_span(block_volume: int) -> int:
+    """Return how many time planes a batch of slices may cover."""
+    return _BATCH_SITES // block_volume

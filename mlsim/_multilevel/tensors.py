@@ -1,0 +1,118 @@
+"""Tensor products and matrix products at every site, in float64 (appendix B.3). Local.
+
+Here the lanes run along a row of the result, so the two factors can sit at any two sites.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from mlsim._multilevel.displacements import LONGEST_BATCH
+from mlsim._simd.control import Variable, loop
+from mlsim._simd.host import vector_width
+from mlsim._simd.kernel import kernel
+from mlsim._simd.memory import Array
+from mlsim._simd.values import Integer, Real, constant
+
+_MOST_ROWS = 12  # accumulators at a time; with their operands they fit 16 registers
+
+
+def add_two_link(
+    means: np.ndarray,
+    weight: float,
+    count: int,
+    left: np.ndarray,
+    right: tuple[np.ndarray, np.ndarray],
+    partner: np.ndarray,
+) -> None:
+    """Add weight × left[x]* ⊗ right[partner[x]], eq. (3.2), for `count` samples to means[x].
+
+    Lines are (site, sample, N, N) complex64, and `right` is the block's with the fetched ones.
+    Samples are added one by one, so the result does not depend on how they were batched.
+    """
+    run = kernel(_add_two_link, left.shape[-1], vector_width() // 2)
+    own, fetched = (lines.view(np.float32) for lines in right)
+    run(means.view(np.float64), weight, count, left.view(np.float32), own, fetched, partner)
+
+
+def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """Return left @ right for complex128 stacks, `right` being square. `out` may be `left`."""
+    rows, size = left.shape[-2:]
+    out = np.empty_like(left) if out is None else out
+    run = kernel(_multiply, rows, size, vector_width() // 2)
+    run(*(stack.reshape(-1, *stack.shape[-2:]).view(np.float64) for stack in (left, right, out)))
+    return out
+
+
+def _add_two_link(
+    colors: int,
+    width: int,
+    means: Array,
+    weight: Real,
+    count: Integer,
+    left: Array,
+    own: Array,
+    fetched: Array,
+    partner: Array,
+) -> None:
+    size, volume = colors**2, left.shape[0]
+    conjugates = Array.local(np.float64, LONGEST_BATCH, 2 * size)
+    total = Array.local(np.float64, size, 2 * size)
+    scale = constant([1, -1] * size, np.float64, 2 * size) * weight
+    left, own, fetched = (a.reshape(*a.shape[:2], 2 * size) for a in (left, own, fetched))
+
+    for x in loop(volume):
+        for sample in loop(count):
+            conjugates[sample] = left[x, sample].load(2 * size).to(np.float64) * scale
+        y = partner[x]
+        right = own[y].unless(y >= volume, fetched[y - volume])
+        _regroup(means[x], total, colors)
+        _add_outer_products(
+            total, count, lambda k, i: conjugates[k].reshape(size, 2)[i], right, width
+        )
+        _regroup(total, means[x], colors)
+
+
+def _regroup(source: Array, target: Array, colors: int) -> None:
+    """Swap the middle indices: (αγ)(βδ), as in eq. (3.3), to (αβ)(γδ) or back."""
+    source, target = (a.reshape(colors, colors, colors, 2 * colors) for a in (source, target))
+    for alpha in loop(colors):
+        for beta, gamma in itertools.product(range(colors), repeat=2):
+            target[alpha, beta, gamma] = source[alpha, gamma, beta].load(2 * colors)
+
+
+def _multiply(rows: int, size: int, width: int, left: Array, right: Array, out: Array) -> None:
+    total = Array.local(np.float64, rows, 2 * size)
+    left, right = left.reshape(-1, rows, size, 2), right.reshape(-1, size, 2 * size)
+    for x in loop(out.shape[0]):
+        for i in loop(rows):
+            total[i] = constant(0, np.float64, 2 * size)
+        _add_outer_products(total, size, lambda k, i, x=x: left[x, i, k], right[x], width)
+        for i in loop(rows):
+            out.reshape(-1, rows, 2 * size)[x, i] = total[i].load(2 * size)
+
+
+def _add_outer_products(
+    total: Array, count: Integer | int, left: Callable[..., Array], right: Array, width: int
+) -> None:
+    """Add the sum over k < count of left(k, i) right[k, j] to total[i, j]; all are complex."""
+    rows, reals = total.shape
+    tile = max(n for n in range(1, _MOST_ROWS + 1) if rows % n == 0)
+    for group in loop(rows // tile):
+        tile_rows = [group * tile + i for i in range(tile)]
+        for column in range(0, reals, width):
+            lanes = min(width, reals - column)
+            sign = constant([-1, 1] * (lanes // 2), np.float64, lanes)
+            sums = Variable(tuple(total.vector((i, column), lanes) for i in tile_rows))
+            for k in loop(count):
+                b = right.vector((k, column), lanes).to(np.float64)
+                i_times_b = (b.lanes([lane ^ 1 for lane in range(lanes)]) * sign).rounded()
+                sums.value = tuple(
+                    row + b * left(k, i)[0] + i_times_b * left(k, i)[1]
+                    for i, row in zip(tile_rows, sums.value, strict=True)
+                )
+            for i, row in zip(tile_rows, sums.value, strict=True):
+                total[i, column] = row

@@ -1,0 +1,74 @@
+"""The two-link operators of section 3.1, at all sites and for several displacements.
+
+A factor is (displacement, site, N², N²) complex128. On an innermost slice the links are multiplied
+first and the tensor product is taken last (appendix B.5). These lines are kept for a batch of
+samples, so ranks trade N × N matrices once per batch.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mlsim._lattice.field import Lattice
+from mlsim._lattice.shift import Shift
+from mlsim._multilevel import tensors
+from mlsim._multilevel.displacements import Vector, adjacent, line_batch
+from mlsim._multilevel.hierarchy import TimeSlice
+from mlsim._update.multihit import Multihit
+from mlsim._update.sweeps import Updater
+
+
+class TwoLink:
+    """U(x, 0)* ⊗ U(x + r, 0) for each r of `displacements`, as an `Operator` of the recursion."""
+
+    name = "two_link"
+    per_site = True
+
+    def __init__(
+        self, lattice: Lattice, displacements: Sequence[Vector], multihit: Multihit, samples: int
+    ) -> None:
+        self.displacements, self.ticks = list(displacements), multihit.ticks
+        self._block, self._colors = lattice.block, lattice.theory.colors
+        self._shifts = [Shift(lattice.block, lattice.team, r) for r in displacements]
+        # Neighbouring links share a plaquette, so only one of the two may be averaged.
+        self._right = [-1 if adjacent(r, lattice.block.space) else 0 for r in displacements]
+        self._kinds = [multihit]
+        if any(self._right) and multihit.method != "none":
+            self._kinds.append(Multihit("none", 0, 0))
+        self._capacity = line_batch(samples, self._block.volume, self._colors)
+        self._lines: list[np.ndarray] = []  # per slice: (kind, site, sample, N, N)
+        self._means: list[np.ndarray] = []
+        self._count, self._weight = 0, 1.0
+
+    def zero(self, part: TimeSlice) -> np.ndarray:
+        size = self._colors**2
+        return np.zeros((len(self._shifts), self._block.volume, size, size), np.complex128)
+
+    def sample(
+        self, updater: Updater, means: dict[TimeSlice, np.ndarray], weight: float, tick: int
+    ) -> None:
+        while len(self._lines) < len(means):
+            shape = len(self._kinds), self._block.volume, self._capacity, self._colors, self._colors
+            self._lines.append(np.zeros(shape, np.complex64))
+        for part, lines in zip(means, self._lines, strict=False):
+            for kind, buffer in zip(self._kinds, lines, strict=True):
+                kind.write_lines(updater, part, tick, buffer, self._count)
+        self._means, self._weight = list(means.values()), weight
+        self._count += 1
+        if self._count == self._capacity:
+            self.flush()
+
+    def flush(self) -> None:
+        for means, lines in zip(self._means, self._lines, strict=False):
+            for mean, shift, kind in zip(means, self._shifts, self._right, strict=True):
+                right = lines[kind], shift.fetch(lines[kind])
+                tensors.add_two_link(
+                    mean, self._weight, self._count, lines[0], right, shift.partner
+                )
+        self._means, self._count = [], 0
+
+    def join(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+        """Multiply by eq. (3.3)."""
+        return tensors.multiply(earlier, later, out=earlier)

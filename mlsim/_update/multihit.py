@@ -1,0 +1,105 @@
+"""Products of time-like links across a slice, each link replaced by its average (appendix B.5)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mlsim._lattice.layout import Neighbours
+from mlsim._lattice.stencil import LinkSet, Site, Theory, sites
+from mlsim._simd.algebra import Matrix
+from mlsim._simd.control import Variable, loop, when
+from mlsim._simd.memory import Array
+from mlsim._simd.values import Integer, Real
+from mlsim._update import link, one_link
+from mlsim._update.sweeps import Updater
+
+
+class Multihit:
+    """The link average by `method`: "analytic", "stochastic" (with `hits`) or "none"."""
+
+    def __init__(self, method: str, hits: int, beta: float) -> None:
+        too_cold = method == "analytic" and beta > one_link.LARGEST_BETA
+        self.method = "none" if too_cold else method
+        self.ticks = hits if method == "stochastic" else 0
+        self._rule = one_link.rule(beta if self.method == "analytic" else 0)
+
+    def write_lines(
+        self, updater: Updater, times: range, tick: int, lines: np.ndarray, sample: int
+    ) -> None:
+        """Set `lines[x, sample]` (N × N complex64) to the product over `times`. Local.
+
+        The links do not change. Stochastic hits use the ticks from `tick` on.
+        """
+        field, generator = updater.field, updater.generator
+        no_staples = len(field.lattice.size) if self.method == "none" else 0
+        links = field.lattice.links(((t, 0) for t in times), no_staples)
+        rng = generator.name if self.method == "stochastic" else ""
+        field.visit(_lines, self.method, rng)(
+            links,
+            lines.view(np.float32),
+            sample,
+            updater.beta,
+            self._rule,
+            *((generator.state, tick, self.ticks) if rng else ()),
+        )
+
+
+def _lines(
+    method: str,
+    rng: str,
+    theory: Theory,
+    field: Array,
+    neighbours: Neighbours,
+    links: LinkSet,
+    vectors: Array,
+    lines: Array,
+    sample: Integer,
+    beta: Real,
+    rule: one_link.Rule,
+    *randomness: Array | Integer,
+) -> None:
+    for site in sites(theory, field, neighbours, links, vectors):
+        line = Variable(theory.unit())
+        for t, mu in site.links():
+            if method == "analytic":
+                staples = site.staples(t, mu)
+                factor = one_link.average(site.link(t, mu), staples, beta, rule)
+            elif method == "stochastic":
+                factor = _mean_of_hits(site, t, mu, beta, rng, *randomness)  # type: ignore[arg-type]
+            else:
+                factor = site.link(t, mu)
+            line.value @= factor
+        _scatter(site, line.value, lines, sample)
+
+
+def _mean_of_hits(
+    site: Site,
+    t: Integer,
+    mu: Integer,
+    beta: Real,
+    rng: str,
+    state: Array,
+    tick: Integer,
+    hits: Integer,
+) -> Matrix:
+    staples = site.staples(t, mu)
+    current, total = Variable(site.link(t, mu)), Variable(site.theory.unit(0))
+    for hit in loop(hits):
+        draw = link.stream(rng, state, site, t, mu, tick + hit)
+        current.value = link.heatbath(current.value, staples, beta, draw)
+        total.value += current.value
+    return total.value * (1 / hits.to(np.float32))
+
+
+def _scatter(site: Site, line: Matrix, lines: Array, sample: Integer) -> None:
+    """Store each lane's matrix as one piece of `lines`."""
+    reals = line.reals()
+    staged = Array.local(np.float32, len(reals), site.theory.width)
+    for k, part in enumerate(reals):
+        staged[k] = part
+    for lane in loop(site.theory.width):
+        x = site.local_site[lane]
+        with when(x >= 0):
+            target = lines.reshape(*lines.shape[:2], len(reals))[x, sample]
+            for k in range(len(reals)):
+                target[k] = staged[k, lane]
