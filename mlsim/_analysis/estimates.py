@@ -78,7 +78,9 @@ def covariance(inputs: Sequence[Obs]) -> np.ndarray:
 
     `pyerrors.covariance` does the same for one ensemble, but gives several equal weight.
     """
-    aligned = [weighted_sum(unit, inputs) for unit in np.eye(len(inputs))]
+    aligned = inputs
+    if any((obs.names, obs.idl) != (inputs[0].names, inputs[0].idl) for obs in inputs):
+        aligned = [weighted_sum(unit, inputs) for unit in np.eye(len(inputs))]
     total = np.zeros((len(inputs), len(inputs)))
     for ensemble in aligned[0].mc_names:
         replicas = aligned[0].e_content[ensemble]
@@ -142,7 +144,8 @@ def _ensemble_mean(
     held = [run for run in runs if run in series]
     if min(run.plaquette.shape[1] for run in runs) >= SHORT:
         names = [f"{ensemble}|{_stream(run)}_r{r}" for run in held for r in range(len(series[run]))]
-        return chain_mean([chain for run in held for chain in series[run]], names)
+        numbers = [run.numbers for run in held for _ in series[run]]
+        return chain_mean([chain for run in held for chain in series[run]], names, numbers)
     # The Γ method sums over half a replica at most, so short ones are laid end to end.
     owners = np.repeat([run in series for run in runs], [run.plaquette.size for run in runs])
     indices = (np.flatnonzero(owners) + 1).tolist()

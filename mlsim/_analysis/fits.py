@@ -10,7 +10,7 @@ from scipy.stats import chi2
 
 from mlsim._analysis.estimates import Obs, Row, covariance, has_error, weighted_sum
 
-ACCEPTABLE = 0.05  # the p-value at which a range is accepted
+ACCEPTABLE = 0.01  # p-value; at 0.05, ranges rejected by chance spoil the coverage of errors
 MEASUREMENTS_PER_POINT = 5  # with fewer, the inverse of the covariance is mostly noise
 SINGULAR = 1e10  # condition number of the correlation matrix
 

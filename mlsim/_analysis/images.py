@@ -36,7 +36,7 @@ class Images:
     def of(cls, separation: Separation, size: tuple[int, ...]) -> Images:
         extent, box = size[0], np.array(size[1:])
         turned = np.array(list(permutations(canonical(separation))))
-        shifts = np.array(list(product((-1, 0, 1), repeat=len(box)))) * box
+        shifts = np.array(list(product(range(-2, 3), repeat=len(box)))) * box
         vectors = (np.minimum(turned, box - turned)[:, None] + shifts).reshape(-1, len(box))
         distances = np.linalg.norm(vectors, axis=1)
         return cls(canonical(vectors[distances.argmin()].tolist()), distances, len(turned), extent)

@@ -122,33 +122,31 @@ def _potential(axes: Axes, report: Row) -> None:
         rows = [row for row in report["energy"] if row["state"] == state]
         _against_r(axes, rows, f"Wilson loops, {name} state", fmt="x", ms=7, color=f"C{state + 2}")
     if fit := report["string_tension"]:
-        first = next(
-            row["value"]
-            for row in report["corrected_potential"]
-            if row["separation"][0] == fit["range"][0] and not any(row["separation"][1:])
-        )
-        r = np.linspace(*fit["range"])
-        curve = fit["value"] * r - fit["gamma"] / r
-        label = rf"$V_0 + \sigma r - \gamma/r$, $\sigma a^2$ = {_text(fit)}"
-        axes.plot(r, first + curve - curve[0], "C1", label=label)
+        rows = [row for row in report["corrected_potential"] if not any(row["separation"][1:])]
+        on_axis = {row["separation"][0]: row["value"] for row in rows}
+        r, first = np.linspace(min(on_axis), max(on_axis), 200), fit["range"][0]
+        curve = on_axis[first] + fit["value"] * (r - first) - fit["gamma"] * (1 / r - 1 / first)
+        _string_fit(axes, r, curve, fit, r"V_0 + \sigma r - \gamma/r")
     axes.set(xlabel="$r/a$", ylabel="$aV$")
 
 
 def _force(axes: Axes, report: Row) -> None:
     distances = [row["distance"] for row in report["force"]]
-    _points(axes, distances, report["force"], "at improved distances")
+    _points(axes, distances, report["force"], "mlsim")
     if fit := report["string_tension"]:
         r = np.linspace(0.95 * distances[0], 1.05 * distances[-1], 200)
-        fitted = r >= fit["range"][0]
-        curve = fit["value"] + fit["gamma"] / r**2
-        label = rf"$\sigma + \gamma/r^2$, $\sigma a^2$ = {_text(fit)}"
-        axes.plot(r, curve, "C1:")
-        axes.plot(r[fitted], curve[fitted], "C1", label=label)
+        _string_fit(axes, r, fit["value"] + fit["gamma"] / r**2, fit, r"\sigma + \gamma/r^2")
     if r0 := report["sommer_scale"]:
         axes.plot(
             r0["value"], SOMMER / r0["value"] ** 2, "k+", ms=10, label=f"$r_0/a$ = {_text(r0)}"
         )
-    axes.set(xlabel=r"$\bar r/a$", ylabel="$a^2F$")
+    axes.set(xlabel=r"improved distance $r/a$", ylabel="$a^2F$")
+
+
+def _string_fit(axes: Axes, r: np.ndarray, curve: np.ndarray, fit: Row, formula: str) -> None:
+    fitted = r >= fit["range"][0]
+    axes.plot(r, curve, "C1:")
+    axes.plot(r[fitted], curve[fitted], "C1", label=rf"${formula}$, $\sigma a^2$ = {_text(fit)}")
 
 
 def _glueball(axes: Axes, report: Row) -> None:
@@ -187,7 +185,8 @@ def _histories(data: Measurements) -> dict[str, Series]:
 
 
 def _history(axes: Axes, name: str, series: Series) -> None:
-    for chain in [chain for values in series.values() for chain in values][:MOST_DRAWN]:
-        axes.plot(np.arange(1, len(chain) + 1), chain, ".-", linewidth=0.6, markersize=2)
+    chains = [(run.numbers, chain) for run, values in series.items() for chain in values]
+    for numbers, chain in chains[:MOST_DRAWN]:
+        axes.plot(numbers, chain, ".-", linewidth=0.6, markersize=2)
     axes.set(xlabel="measurement", ylabel=name)
     axes.label_outer()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from math import hypot
 from typing import TYPE_CHECKING, Any
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
 
 Reference = Mapping[int, tuple[float, float]]
 Columns = dict[str, Callable[[Any], str]]
-WIDTH = 100
 
 
 def print_summary(results: Results, reference: Reference | None = None) -> None:
@@ -120,8 +118,7 @@ def _print_glueball(entry: Row) -> None:
 
 def _print_warnings(report: Row) -> None:
     for warning in report["warnings"]:
-        lines = textwrap.wrap(f"Warning: {warning}", WIDTH, break_long_words=False)
-        print("\n" + "\n  ".join(lines))
+        print(f"\nWarning: {warning}")
 
 
 def _table(title: str, rows: Sequence[Row], columns: Columns) -> None:

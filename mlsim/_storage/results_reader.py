@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from mlsim._errors import InputError
+from mlsim._observables import datasets
 from mlsim._parameters import Parameters
 
 NEWEST_FORMAT = 1
@@ -24,11 +25,17 @@ class StoredRun:
     path: Path
     parameters: Parameters
     datasets: dict[str, np.ndarray]
-    configurations: tuple[str, ...]
+    configurations: tuple[str, ...] = ()
+    skipped: int = 0
 
     @property
     def plaquette(self) -> np.ndarray:
         return self.datasets["plaquette/values"]
+
+    @property
+    def numbers(self) -> range:
+        """The numbers of a replica's measurements, counted from 1 before any was skipped."""
+        return range(self.skipped + 1, self.skipped + 1 + self.plaquette.shape[1])
 
 
 def read_run(path: Path, skip: int = 0) -> StoredRun:
@@ -38,14 +45,14 @@ def read_run(path: Path, skip: int = 0) -> StoredRun:
     try:
         with h5py.File(path, "r", locking=False) as file:
             parameters = _read_input(path, file)
-            datasets = _read_measurements(path, file, _shapes(parameters), skip)
+            measured = _read_measurements(path, file, datasets.shapes(parameters), skip)
             names = np.ravel(file["configurations"].asstr()[()]) if "configurations" in file else ()
     except (OSError, KeyError) as error:
         raise InputError(
             f"{path}: cannot be read as an HDF5 file ({error}). "
             "Name the .h5 file that `mlsim run` wrote; if this is a copy, copy it again."
         ) from None
-    return StoredRun(path, parameters, datasets, tuple(names))
+    return StoredRun(path, parameters, measured, tuple(names), skip)
 
 
 def _read_input(path: Path, file: h5py.File) -> Parameters:
@@ -66,23 +73,6 @@ def _read_input(path: Path, file: h5py.File) -> Parameters:
     return Parameters.from_toml(text, source=str(path))
 
 
-def _shapes(parameters: Parameters) -> dict[str, tuple[int, ...]]:
-    shapes: dict[str, tuple[int, ...]] = {"plaquette/values": ()}
-    if polyakov := parameters.polyakov:
-        shapes["polyakov/values"] = (len(polyakov.separations),)
-    if wilson := parameters.wilson:
-        n = len(wilson.smearing)
-        shapes["wilson/values"] = (len(wilson.separations), len(wilson.times), n, n)
-    if glueball := parameters.glueball:
-        n = len(glueball.smearing)
-        period = int(np.sum(parameters.levels[0].thickness)) if parameters.levels else 1
-        times = parameters.lattice.size[0] // 2 + 1
-        for channel in glueball.channels:
-            shapes[f"glueball/{channel}/values"] = (period, times, n, n)
-            shapes[f"glueball/{channel}/means"] = (period, n)
-    return shapes
-
-
 def _read_measurements(
     path: Path, file: h5py.File, shapes: dict[str, tuple[int, ...]], skip: int
 ) -> dict[str, np.ndarray]:
@@ -96,8 +86,8 @@ def _read_measurements(
         if len(found) < 2 or found != (len(file["plaquette/values"]), found[1], *shape):
             raise damaged(f"{name} has the shape {found}, which does not fit the stored input")
     finished = min(file[name].shape[1] for name in shapes)
-    datasets = {name: file[name][:, min(skip, finished) : finished] for name in shapes}
-    for name, values in datasets.items():
+    measured = {name: file[name][:, min(skip, finished) : finished] for name in shapes}
+    for name, values in measured.items():
         if values.dtype.kind not in "fi" or not np.isfinite(values).all():
             raise damaged(f"{name} holds values that are not finite numbers")
-    return {name: values.astype(float, copy=False) for name, values in datasets.items()}
+    return {name: values.astype(float, copy=False) for name, values in measured.items()}

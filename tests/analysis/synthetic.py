@@ -54,7 +54,7 @@ def stored_run(datasets, path="run.h5", **sections):
     parameters = make_parameters(chain=chain, **sections)
     rng = np.random.default_rng([parameters.chain.seed, *Path(path).name.encode()])
     plaquette = {"plaquette/values": 0.55 + 1e-3 * rng.normal(size=shape)}
-    return StoredRun(Path(path), parameters, plaquette | datasets, ())
+    return StoredRun(Path(path), parameters, plaquette | datasets)
 
 
 def write_results(path, datasets, **sections):

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from tests.analysis.synthetic import PAPER, noise, pull, report_of, scattered, wilson_matrices
+
+SEPARATIONS, TIMES = [2, 5], [2, 3, 7]
+LOOPS = wilson_matrices(SEPARATIONS, TIMES)
+ENERGIES = [0.6 + 0.15 * r + 0.5 * state for r in SEPARATIONS for state in (0, 1)]
+
+
+def report_on(values, smearing=(0, 8, 20)):
+    wilson = {"separations": SEPARATIONS, "times": TIMES, "smearing": list(smearing)}
+    return report_of({"wilson/values": values}, lattice=PAPER, polyakov=None, wilson=wilson)
+
+
+def select(rows, **labels):
+    (row,) = (row for row in rows if labels.items() <= row.items())
+    return row
+
+
+def test_effective_potentials_and_creutz_ratios_divide_by_uneven_steps():
+    report = report_on(scattered(np.random.default_rng(1), LOOPS, 0.01, 400, tau=1, shared=0.9))
+    labels = {"separation": [5, 0, 0], "smearing": 8, "times": [3, 7]}
+    expected = np.log(LOOPS[1, 1, 1, 1] / LOOPS[1, 2, 1, 1]) / 4
+    assert abs(pull(select(report["effective_potential"], **labels), expected)) < 3
+    assert len(report["creutz"]) == 6
+    assert max(abs(pull(row, 0.15)) for row in report["creutz"]) < 3.5
+
+
+def test_the_eigenvalue_problem_separates_two_states_where_no_single_loop_does():
+    values = scattered(np.random.default_rng(1), LOOPS, 0.01, 400, shared=0.9)
+    report = report_on(values - values.mean(axis=1) + LOOPS)
+    assert [row["value"] for row in report["energy"]] == pytest.approx(ENERGIES, rel=1e-9)
+    best = select(report["effective_potential"], separation=[2, 0, 0], smearing=20, times=[2, 3])
+    assert pull(best, ENERGIES[0]) > 10
+
+
+def test_errors_of_the_energies_match_their_scatter():
+    rng, pulls = np.random.default_rng(1), []
+    for _ in range(15):
+        energies = report_on(scattered(rng, LOOPS, 0.01, 400, tau=1, shared=0.9))["energy"]
+        pulls += [pull(*pair) for pair in zip(energies, ENERGIES, strict=True)]
+    assert np.mean(pulls) == pytest.approx(0, abs=3.5 / np.sqrt(len(pulls)))
+    assert np.std(pulls) == pytest.approx(1, abs=3.5 / np.sqrt(2 * len(pulls)))
+
+
+def test_directions_lost_in_noise_do_not_fake_a_light_state():
+    overlaps = np.array([1.0, 1.1, 1.15])
+    loops = np.exp(-np.array(TIMES))[:, None, None] * np.outer(overlaps, overlaps)
+    for seed in range(5):
+        values = loops + 2e-3 * noise(np.random.default_rng(seed), (1, 100, 2, 3, 3, 3))
+        energies = report_on(values)["energy"]
+        assert [row["state"] for row in energies] == [0, 0]
+        assert [row["value"] for row in energies] == pytest.approx([1, 1], abs=0.01)
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_one_operator_or_equal_ones_give_the_ground_state_alone(copies):
+    single = scattered(np.random.default_rng(2), LOOPS[..., :1, :1], 0.01, 100)
+    report = report_on(np.tile(single, (copies, copies)), smearing=range(copies))
+    plain = [row["value"] for row in report["effective_potential"] if row["smearing"] == 0]
+    assert [row["value"] for row in report["effective_energy"]] == pytest.approx(plain)

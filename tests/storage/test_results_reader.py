@@ -1,0 +1,52 @@
+import h5py
+import numpy as np
+import pytest
+
+from mlsim import InputError
+from mlsim._storage.results_reader import read_run
+from tests.analysis.synthetic import write_polyakov
+
+
+@pytest.fixture
+def path(tmp_path):
+    return write_polyakov(tmp_path / "a.h5", np.arange(24).reshape(2, 6, 2))
+
+
+def replace(file, values):
+    del file["polyakov/values"]
+    file["polyakov/values"] = values
+
+
+def test_only_measurements_that_all_datasets_hold_are_read(path):
+    with h5py.File(path, "r+") as file:
+        replace(file, file["polyakov/values"][:, :5])
+        file.attrs["input"] = np.bytes_(file.attrs["input"])
+    run = read_run(path, skip=2)
+    assert run.plaquette.shape == (2, 3)
+    assert run.datasets["polyakov/values"][1, :, 0].tolist() == [16, 18, 20]
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda file: file.attrs.pop("input"), "not an mlsim results file"),
+        (lambda file: file.attrs.modify("format_version", 99), "newer mlsim"),
+        (lambda file: file.pop("polyakov"), "polyakov/values is missing"),
+        (lambda file: replace(file, np.ones((2, 6, 3))), "shape"),
+        (lambda file: replace(file, np.full((2, 6, 2), np.nan)), "not finite"),
+    ],
+)
+def test_a_wrong_layout_is_refused_with_its_cause(path, damage, cause):
+    with h5py.File(path, "r+") as file:
+        damage(file)
+    with pytest.raises(InputError, match=rf"a\.h5: .*{cause}"):
+        read_run(path)
+
+
+def test_missing_truncated_and_foreign_files_are_refused(path):
+    with pytest.raises(InputError, match="no such file"):
+        read_run(path.with_name("b.h5"))
+    for content in (path.read_bytes()[:1000], b"[lattice]", b""):
+        path.write_bytes(content)
+        with pytest.raises(InputError, match="cannot be read as an HDF5 file"):
+            read_run(path)
