@@ -66,9 +66,9 @@ class Display(Reporter, ExitStack):
             left = self._forecast.seconds_left(elapsed, progress.fraction)
         status = f"{progress.measured}/{progress.total} measurements"
         status += ", thermalizing" if progress.thermalizing else ""
-        status += f", {_clock(elapsed)} elapsed"
+        status += f", {clock(elapsed)} elapsed"
         if left is not None and progress.measured < progress.total:
-            status += f", ETA {_clock(left)}"
+            status += f", ETA {clock(left)}"
         if width := self._on_terminal and terminal_width():
             self._draw(progress.fraction, status, width)
         elif elapsed >= self._next_line or progress.measured == progress.total:
@@ -115,5 +115,6 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def _clock(seconds: float) -> str:
+def clock(seconds: float) -> str:
+    """Return hours:minutes:seconds."""
     return format_duration(round(seconds))

@@ -121,7 +121,7 @@ class Keeper:
         measured, total = sum(min(count, target) for count in counts), target * len(counts)
         thermalization, per_measurement = link_updates(self._parameters)
         whole = thermalization + target * per_measurement
-        if per_measurement:
+        if whole:
             fraction = sum(min(work / whole, 1) for work in self._work) / len(counts)
         else:
             fraction = measured / total

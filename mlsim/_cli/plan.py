@@ -1,0 +1,84 @@
+"""`mlsim plan`: what a run would take. It writes nothing."""
+
+from __future__ import annotations
+
+import argparse
+import math
+
+from mlsim._cli.options import add_input, read_input
+from mlsim._cli.progress import clock, describe_lattice, describe_layout
+from mlsim._errors import InputError
+from mlsim._lattice.decomposition import Block
+from mlsim._multilevel.cost import link_updates
+from mlsim._parallel import Team
+from mlsim._parameters import Parameters
+from mlsim._simulation import memory
+from mlsim._simulation.fields import Fields
+from mlsim._simulation.layout import Layout, choose_layout
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_input(parser)
+    parser.add_argument(
+        "--ranks", type=int, metavar="N", help="plan for N ranks; default: as many as are running"
+    )
+
+
+def execute(arguments: argparse.Namespace, team: Team) -> int:
+    ranks = team.size if arguments.ranks is None else arguments.ranks
+    if ranks < 1:
+        raise InputError(f"mlsim plan: --ranks {ranks} is not positive. Use 1 or more.")
+    parameters = read_input(arguments, team)
+    layout = choose_layout(parameters, ranks)
+    if ranks == team.size:
+        _plan(parameters, layout, team)
+    else:
+        team.on_root(lambda: _plan(parameters, layout, Team()))
+    return 0
+
+
+def _plan(parameters: Parameters, layout: Layout, team: Team) -> None:
+    """Print the plan. `team` is either all of the run's ranks or one that stands in for them."""
+    memory.check_memory(parameters, layout, team)
+    measurements = team.on_root(lambda: _measurements(parameters))
+    if team.is_root:
+        print(f"{parameters.source}: {describe_lattice(parameters)}")
+        _print(_counts(parameters, layout, measurements))
+
+    from mlsim._simulation.timing import estimate_seconds  # imports numba
+
+    group = team.split(team.rank // layout.group_size)
+    seconds = estimate_seconds(parameters, layout, measurements, group)
+    if team.is_root:
+        basis = "a short timing here"
+        if group.size < layout.group_size:
+            basis = "a short timing of one rank here, without communication"
+        hours = seconds * layout.groups * layout.group_size / 3600
+        _print({"Estimated time": f"{clock(seconds)}, or {hours:.3g} core hours (from {basis})"})
+
+
+def _measurements(parameters: Parameters) -> int:
+    fields = Fields(parameters)
+    fields.check_sources([0], stored_replicas=0)
+    return fields.measurements
+
+
+def _counts(parameters: Parameters, layout: Layout, measurements: int) -> dict[str, str]:
+    offset, each = link_updates(parameters)
+    total = layout.replicas * (offset + measurements * each)
+    need = memory.in_units(memory.rank_bytes(parameters, layout))
+    nodes = math.ceil(layout.groups * layout.group_size / memory.ranks_that_fit(parameters, layout))
+    block = Block(parameters.lattice.size, layout.grid)
+    return {
+        "Ranks": describe_layout(parameters, layout),
+        "Block per rank": " x ".join(map(str, block.shape)),
+        "Memory per rank": need + (f" (it takes {nodes} nodes like this one)" if nodes > 1 else ""),
+        "Measurements": f"{measurements} per replica, "
+        f"{memory.in_units(memory.results_bytes(parameters, measurements))} of results",
+        "Link updates": f"{total:.3g} in all, {each:.3g} per measurement",
+    }
+
+
+def _print(rows: dict[str, str]) -> None:
+    for name, text in rows.items():
+        print(f"{name + ':':17}{text}", flush=True)

@@ -1,0 +1,104 @@
+"""An estimate of a run's duration, from the timing of a shortened measurement."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any, TypeVar
+
+from mlsim._chain import Engine
+from mlsim._lattice.decomposition import Extents
+from mlsim._multilevel.cost import link_updates
+from mlsim._parallel import Team
+from mlsim._parameters import Parameters
+from mlsim._parameters.sections import Section
+from mlsim._simulation.layout import Layout
+
+_SAMPLES = 32  # at most, on the innermost level; the other levels take one
+_SECONDS = 1.0  # to repeat short things for; a long one is cut off after three times as much
+_LARGEST_EXTENT = 16
+
+S = TypeVar("S", bound=Section)
+
+
+def estimate_seconds(
+    parameters: Parameters, layout: Layout, measurements: int, team: Team
+) -> float:
+    """Return the seconds for `measurements` on every replica. Collective.
+
+    A `team` as large as a group is timed on the real lattice. One rank that stands in for a group
+    is timed on about one block's volume, which leaves out communication.
+    """
+    size, grid = parameters.lattice.size, layout.grid
+    if team.size == 1:
+        size, grid = _stand_in(parameters, grid), (1,) * len(grid)
+    scale = math.prod(parameters.lattice.size) / math.prod(size) * team.size / layout.group_size
+    _time_measurement(_shortened(parameters, size, 1), grid, team, 0)  # compiles the kernels
+    trial = _shortened(parameters, size, _SAMPLES)
+    measurement = _time_measurement(trial, grid, team, _SECONDS)
+    if parameters.levels:
+        measurement *= _level_work(_resized(parameters, size)) / _level_work(trial)
+    chain = parameters.chain
+    updates = (
+        0 if chain.configurations else chain.thermalization + (measurements - 1) * chain.updates
+    )
+    update = _time_update(trial, grid, team) if updates else 0
+    return layout.turns * scale * (measurements * measurement + updates * update)
+
+
+def _time_measurement(parameters: Parameters, grid: Extents, team: Team, seconds: float) -> float:
+    chain, start = Engine(parameters, team, grid).chain(0), time.perf_counter()
+    while not chain.measured or not _after(start + seconds, team):
+        for _ in chain.advance():
+            if seconds and _after(start + 3 * seconds, team):
+                return (time.perf_counter() - start) * _level_work(parameters) / chain.work
+    return (time.perf_counter() - start) / chain.measured
+
+
+def _time_update(parameters: Parameters, grid: Extents, team: Team) -> float:
+    endless = _changed(parameters, chain=_changed(parameters.chain, thermalization=10**9))
+    chain = Engine(endless, team, grid).chain(0)
+    steps, count = chain.advance(), 0
+    next(steps)
+    start = time.perf_counter()
+    while not count or not _after(start + _SECONDS / 2, team):
+        next(steps)
+        count += 1
+    return (time.perf_counter() - start) / count
+
+
+def _after(deadline: float, team: Team) -> bool:
+    return team.any(time.perf_counter() > deadline)
+
+
+def _stand_in(parameters: Parameters, grid: Extents) -> Extents:
+    """Return a lattice that is like a block, but holds every separation and is quick to time."""
+    sections = filter(None, (parameters.polyakov, parameters.wilson))
+    reach = max((abs(c) for section in sections for r in section.separations for c in r), default=0)
+    least = max(4, reach + 2 + reach % 2)  # r = L − 1 would be a case of its own
+    time_extent, *space = parameters.lattice.size
+    blocks = (min(n // ranks, _LARGEST_EXTENT) for n, ranks in zip(space, grid, strict=True))
+    return time_extent, *(min(max(b, least), n) for b, n in zip(blocks, space, strict=True))
+
+
+def _shortened(parameters: Parameters, size: Extents, samples: int) -> Parameters:
+    """Return an input that only measures, with few samples."""
+    levels = [_changed(level, samples=1, updates=1) for level in parameters.levels[:-1]]
+    levels += [
+        _changed(last, samples=min(last.samples, samples)) for last in parameters.levels[-1:]
+    ]
+    chain = _changed(parameters.chain, thermalization=0, updates=0, configurations=None)
+    return _changed(_resized(parameters, size), chain=chain, levels=tuple(levels))
+
+
+def _resized(parameters: Parameters, size: Extents) -> Parameters:
+    return _changed(parameters, lattice=_changed(parameters.lattice, size=size))
+
+
+def _level_work(parameters: Parameters) -> int:
+    """Return the link updates of one measurement, without those of the whole lattice."""
+    return link_updates(_changed(parameters, chain=_changed(parameters.chain, updates=0)))[1]
+
+
+def _changed(section: S, **values: Any) -> S:
+    return section.model_copy(update=values)

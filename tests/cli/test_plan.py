@@ -1,0 +1,85 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from mlsim._cli.main import main
+from mlsim._parameters.durations import parse_duration
+from mlsim._simulation import timing
+from tests.helpers import run_python, write_input
+
+LEVELS = [{"thickness": 4, "samples": 3, "updates": 2}, {"thickness": 2, "samples": 100}]
+
+# Runs the command, then prints the peak of its resident memory in KiB.
+PEAK = """
+import mlsim._cli.main, mlsim._cli.run, pathlib
+mlsim._cli.run._summarise = lambda parameters: None
+mlsim._cli.main.main()
+print(pathlib.Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+"""
+
+
+@pytest.fixture
+def plan(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(timing, "_SECONDS", 0)
+
+    def rows(*options, **sections):
+        assert main(["plan", str(write_input(tmp_path / "a.toml", **sections)), *options]) == 0
+        assert [path.name for path in tmp_path.iterdir()] == ["a.toml"]
+        return dict(re.findall(r"(.+?): +(.+)", capsys.readouterr().out))
+
+    return rows
+
+
+def test_the_plan_counts_the_work_and_scales_the_timing_to_it(plan, monkeypatch):
+    # In the stand-in, one microsecond per link update: each lattice has 4 links per site.
+    def time_update(parameters, *_):
+        time, x, y, z = parameters.lattice.size
+        return 6 * 4 * time * x * y * z * 1e-6
+
+    monkeypatch.setattr(timing, "_time_update", time_update)
+    monkeypatch.setattr(timing, "_time_measurement", lambda p, *_: timing._level_work(p) * 1e-6)
+    chain = {"measurements": 1000, "thermalization": 50, "updates": 10, "replicas": 2}
+    rows = plan("--ranks", "16", lattice={"size": [8] * 4}, chain=chain, level=LEVELS)
+    assert rows["Ranks"] == "16 ranks in 2 groups for 2 replicas, process grid 2 x 2 x 2"
+    assert rows["Block per rank"] == "4 x 4 x 4"
+    # Per spatial site: 32 links, less 3 on each of the 2 or 4 frozen planes. 6 sweeps an update.
+    levels = 3 * 2 * 26 + 3 * 100 * 20
+    total = 2 * 6 * 8**3 * ((50 + 999 * 10) * 32 + 1000 * levels)
+    assert rows["Link updates"].startswith(f"{total:.3g} in all")
+    seconds = parse_duration(rows["Estimated time"].partition(",")[0])
+    assert seconds == pytest.approx(total * 1e-6 / 16, abs=1)
+    assert "without communication" in rows["Estimated time"]
+
+
+@pytest.mark.parametrize("level", [None, LEVELS])
+def test_a_block_smaller_than_the_separation_can_be_timed(plan, level):
+    sections = {"lattice": {"size": [4, 8, 8, 8]}, "polyakov": {"separations": [4]}}
+    assert "core hours" in plan("--ranks", "64", level=level, **sections)["Estimated time"]
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        (["--ranks", "7"], "Use 4 or 8 ranks"),
+        (["--ranks", "0"], "not positive"),
+        (["--ranks", "2", "--set", "lattice.size=[1024,1024,1024,1024]"], "memory per rank"),
+        (["--set", "chain.start=no/such.file"], "chain.start"),
+    ],
+)
+def test_a_run_that_cannot_work_is_refused(tmp_path, capsys, options, complaint):
+    assert main(["plan", str(write_input(tmp_path / "a.toml")), *options]) == 2
+    assert complaint in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="needs Linux")
+def test_the_planned_memory_is_within_a_fifth_of_the_measured(plan, tmp_path, monkeypatch):
+    monkeypatch.setattr(timing, "estimate_seconds", lambda *_: 0)
+    rows = plan(
+        lattice={"size": [4, 20, 20, 20]},
+        chain={"measurements": 1, "thermalization": 0},
+        level=[{"thickness": 2, "samples": 2, "overrelaxation": 0}],
+        polyakov={"separations": [2, 3, 4, 5]},
+    )
+    peak = int(run_python("-c", PEAK, tmp_path / "a.toml").stdout.split()[-1]) / 1024
+    assert float(rows["Memory per rank"].removesuffix(" MiB")) == pytest.approx(peak, rel=0.2)

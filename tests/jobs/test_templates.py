@@ -1,0 +1,112 @@
+"""The SLURM templates, under stand-ins for sbatch, srun and squeue."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import OPEN_MPI_SETTINGS, launcher, write_input
+from tests.simulation.runs import TWO_LEVELS, assert_same_run, measured, run, two_levels
+
+JOBS = Path(__file__).parents[2] / "jobs"
+
+# Runs the job at once, from a copy of the script as SLURM does.
+SBATCH = """
+echo "$*" >>submitted
+while [[ $1 == -* ]]; do shift; done
+copy=$(mktemp -p .) && cp "$1" "$copy" && shift
+SLURM_JOB_ID=$(wc -l <submitted) SLURM_JOB_NUM_NODES=8 SLURM_JOB_ACCOUNT=lattice bash "$copy" "$@"
+"""
+SRUN = 'while [[ $1 == -* ]]; do shift; done; exec $LAUNCH "$@"'
+# Every job ends a minute ago, so mlsim stops after its first round.
+SQUEUE = 'case ${*: -1} in %l) echo 1-00:00:00 ;; %e) date -d "1 minute ago" +%FT%T ;; esac'
+ECHO = 'printf "%s\\n" "$@"'
+
+
+@pytest.fixture
+def sbatch(tmp_path):
+    def submit(script, *arguments, env=None, **stand_ins):
+        tools = tmp_path / "bin"
+        tools.mkdir(exist_ok=True)
+        defaults = {"sbatch": SBATCH, "srun": SRUN, "squeue": "exit 1"}
+        for name, body in (
+            defaults | {"python": f'exec "{sys.executable}" "$@"'} | stand_ins
+        ).items():
+            (tools / name).write_text(f"#!/bin/bash\n{body}\n")
+            (tools / name).chmod(0o755)
+        path = {"PATH": f"{tools}{os.pathsep}{os.environ['PATH']}"}
+        return subprocess.run(
+            [tools / "sbatch", JOBS / script, *arguments],
+            cwd=tmp_path,
+            env=os.environ | OPEN_MPI_SETTINGS | path | (env or {}),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+
+    return submit
+
+
+def submitted(folder):
+    return (folder / "submitted").read_text().splitlines()
+
+
+def test_the_single_node_job_runs_an_input_on_several_ranks(sbatch, tmp_path):
+    write_input(tmp_path / "my run é.toml")
+    options = ["--set", "chain.measurements=3"]
+    job = sbatch(
+        "single-node.sbatch", "my run é.toml", *options, env={"LAUNCH": " ".join(launcher(2))}
+    )
+    assert job.returncode == 0, job.stderr
+    assert job.stdout.count("Running on 2 ranks") == 1
+    assert measured(tmp_path / "my run é.h5") == 3
+
+
+def test_the_production_job_submits_itself_until_the_run_is_done(sbatch, tmp_path):
+    write_input(tmp_path / "b 5.7.toml", **TWO_LEVELS, job={"checkpoint_every": 0})
+    squeue = f"((SLURM_JOB_ID < 3)) && {SQUEUE}"
+    job = sbatch("production.sbatch", "b 5.7.toml", squeue=squeue)
+    assert job.returncode == 0, job.stderr
+    assert job.stderr.count("Stopped by the end of the SLURM allocation") == 2
+    assert len(submitted(tmp_path)) == 3
+    assert submitted(tmp_path)[2].startswith("--nodes=8 --account=lattice --time=1-00:00:00 ")
+    assert_same_run(tmp_path / "b 5.7.h5", run(two_levels(tmp_path / "whole.h5")))
+
+
+@pytest.mark.parametrize(
+    ("python", "options", "status"),
+    [
+        ("exit 1", [], 1),
+        ("exit 2", [], 2),
+        ("touch a.h5.stopped; exit 75", [], 75),
+        ("exit 75", ["--overwrite"], 2),
+    ],
+)
+def test_a_failure_or_a_stop_file_ends_the_chain_of_jobs(sbatch, tmp_path, python, options, status):
+    python = f"((SLURM_JOB_ID > 1)) && exit 0; {python}"
+    assert sbatch("production.sbatch", "a.toml", *options, python=python).returncode == status
+    assert len(submitted(tmp_path)) == 1
+
+
+def test_the_array_gives_each_of_the_papers_inputs_one_task(sbatch, tmp_path):
+    (tmp_path / "examples/paper").mkdir(parents=True)
+    for name in ("T06", "T08"):
+        (tmp_path / f"examples/paper/{name}.toml").touch()
+    jobs = [
+        sbatch("table1-array.sbatch", env={"SLURM_ARRAY_TASK_ID": task}, python=ECHO)
+        for task in "012"
+    ]
+    assert [job.returncode for job in jobs] == [0, 0, 0]
+    assert jobs[0].stdout.split() == ["-m", "mlsim", "run", "examples/paper/T06.toml"]
+    assert jobs[1].stdout.split()[-1] == "examples/paper/T08.toml"
+    assert "nothing to do" in jobs[2].stdout
+
+
+def test_the_scaling_job_hands_the_benchmark_its_ranks_and_launcher(sbatch):
+    assert sbatch("scaling.sbatch", "1", "2", python=ECHO).stdout.splitlines() == [
+        *("-m", "benchmarks.scaling", "--ranks", "1", "2"),
+        *("--launcher", "srun -n {ranks}", "--output", "scaling-1"),
+    ]

@@ -1,0 +1,43 @@
+import os
+
+import pytest
+
+from mlsim import InputError
+from mlsim._parallel import Team
+from mlsim._simulation import launcher
+
+
+@pytest.fixture
+def check(monkeypatch):
+    def with_only(**variables):
+        monkeypatch.setattr(os, "environ", {name: str(n) for name, n in variables.items()})
+        monkeypatch.setattr(launcher, "_TIME_TO_SPEAK", 0)
+        launcher.check_launcher(Team())
+
+    return with_only
+
+
+@pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"])
+def test_copies_that_each_see_a_world_of_one_are_refused(check, variable):
+    with pytest.raises(InputError, match=r"started 4 processes.*does not match the MPI library"):
+        check(**{variable: 4})
+
+
+def test_only_the_first_copy_says_so(check):
+    with pytest.raises(SystemExit, match="2"):
+        check(PMI_SIZE=4, PMI_RANK=3)
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"SLURM_NTASKS": 8, "SLURM_PROCID": 0},
+        {"SLURM_NTASKS": 8, "SLURM_STEP_NUM_TASKS": 1},
+        {"SLURM_STEP_NUM_TASKS": 8, "SLURM_PTY_PORT": 1234},
+        {"SLURM_STEP_NUM_TASKS": 8, "SLURM_STEP_ID": 4294967290},
+        {"SLURM_STEP_NUM_TASKS": 2, "PMI_SIZE": 1},
+    ],
+    ids=["batch script", "srun -n 1", "srun --pty", "salloc", "mpirun -n 1 in a job"],
+)
+def test_one_process_inside_an_allocation_is_legitimate(check, variables):
+    check(**variables)
