@@ -17,7 +17,7 @@ class Shift:
     there on a row of what `fetch` returns.
     """
 
-    def __init__(self, block: Block, team: Team, displacement: Sequence[int]) -> None:
+    def __init__(self, block: Block, team: Team, displacement: Sequence[int] | np.ndarray) -> None:
         self._team = team
         here = block.coordinates()
         owner, self.partner = block.locate(here + displacement)

@@ -29,8 +29,8 @@ def memory_per_rank(parameters: Parameters, grid: Extents, chains: int = 1) -> i
     block = Block(size, grid)
     padded = math.prod(n + 2 * (ranks > 1) for n, ranks in zip(block.shape, grid, strict=True))
     column = size[0] * len(size) * 8 * colors * (colors - 1)
-    sections = filter(None, (parameters.wilson, parameters.glueball))
-    fields = chains + sum(min(2, max(section.smearing)) for section in sections)
+    smearings = [s.smearing for s in (parameters.wilson, parameters.glueball) if s is not None]
+    fields = chains + sum(min(2, max(steps)) for steps in smearings)
     total = (fields * padded + 2 * (padded - block.volume)) * column
     if parameters.chain.rng == "ranlux":
         total += chains * size[0] * block.volume * 100

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from mlsim._parameters import Parameters
 
@@ -26,7 +27,9 @@ def orientations(separation: Sequence[int]) -> list[Vector]:
 
 def displacements(parameters: Parameters) -> list[Vector]:
     """Return all orientations of the Polyakov and the Wilson loops' separations, each once."""
-    sections = filter(None, (parameters.polyakov, parameters.wilson))
+    sections: list[Any] = [
+        section for section in (parameters.polyakov, parameters.wilson) if section
+    ]
     separations = [separation for section in sections for separation in section.separations]
     return sorted({r for separation in separations for r in orientations(separation)})
 

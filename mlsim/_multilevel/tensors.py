@@ -41,6 +41,7 @@ def add_two_link(
 def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """Return left @ right for complex128 stacks, `right` being square. `out` may be `left`."""
     rows, size = left.shape[-2:]
+    left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
     out = np.empty_like(left) if out is None else out
     run = kernel(_multiply, rows, size, vector_width() // 2)
     run(*(stack.reshape(-1, *stack.shape[-2:]).view(np.float64) for stack in (left, right, out)))
@@ -61,12 +62,14 @@ def _add_two_link(
     size, volume = colors**2, left.shape[0]
     conjugates = Array.local(np.float64, LONGEST_BATCH, 2 * size)
     total = Array.local(np.float64, size, 2 * size)
-    scale = constant([1, -1] * size, np.float64, 2 * size) * weight
     left, own, fetched = (a.reshape(*a.shape[:2], 2 * size) for a in (left, own, fetched))
 
     for x in loop(volume):
         for sample in loop(count):
-            conjugates[sample] = left[x, sample].load(2 * size).to(np.float64) * scale
+            for column, lanes in _pieces(2 * size, width):
+                scale = constant([1, -1] * (lanes // 2), np.float64, lanes) * weight
+                line = left.vector((x, sample, column), lanes).to(np.float64)
+                conjugates[sample, column] = line * scale
         y = partner[x]
         right = own[y].unless(y >= volume, fetched[y - volume])
         _regroup(means[x], total, colors)
@@ -74,6 +77,11 @@ def _add_two_link(
             total, count, lambda k, i: conjugates[k].reshape(size, 2)[i], right, width
         )
         _regroup(total, means[x], colors)
+
+
+def _pieces(reals: int, width: int) -> list[tuple[int, int]]:
+    """Cut a row into vectors: return the start and the length of each."""
+    return [(start, min(width, reals - start)) for start in range(0, reals, width)]
 
 
 def _regroup(source: Array, target: Array, colors: int) -> None:
@@ -103,8 +111,7 @@ def _add_outer_products(
     tile = max(n for n in range(1, _MOST_ROWS + 1) if rows % n == 0)
     for group in loop(rows // tile):
         tile_rows = [group * tile + i for i in range(tile)]
-        for column in range(0, reals, width):
-            lanes = min(width, reals - column)
+        for column, lanes in _pieces(reals, width):
             sign = constant([-1, 1] * (lanes // 2), np.float64, lanes)
             sums = Variable(tuple(total.vector((i, column), lanes) for i in tile_rows))
             for k in loop(count):

@@ -19,7 +19,7 @@ _HUGE_PAGE = 2**21
 @cache
 def cpu() -> tuple[str, str]:
     """Return the name and the features of the CPU that numba compiles for."""
-    name, features = config.CPU_NAME, config.CPU_FEATURES
+    name, features = vars(config)["CPU_NAME"], vars(config)["CPU_FEATURES"]
     return (
         binding.get_host_cpu_name() if name is None else name,
         codegen.get_host_cpu_features() if features is None else features,

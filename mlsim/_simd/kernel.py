@@ -20,13 +20,17 @@ from mlsim._simd.memory import Array, align_stack
 from mlsim._simd.values import BUILDER, Integer, wrap
 
 
+_LOADED: list[Any] = []  # the owners of the machine code
+
+
 @cache
 def kernel(function: Callable[..., None], *settings: Any) -> Callable[..., None]:
     """Return the compiled form of `function(*settings, *arguments)`, to be called on arguments.
 
     `settings` are fixed at compile time, and their `repr` must tell them apart. Arguments are
     Python numbers, C-contiguous real arrays, or tuples of these. The first call compiles, or reads
-    the cache; later calls must bring the same types.
+    the cache. Later calls must bring the same types, unchecked: numba's check would take longer
+    than a halo exchange.
     """
     compiled = None
 
@@ -52,35 +56,33 @@ def _compile(function: Callable[..., None], settings: tuple[Any, ...], kinds: An
         return types.void(packed), emit
 
     def entry(arguments: Any) -> None:
-        body(arguments)
+        body(arguments)  # type: ignore[call-arg]
 
     description = f"{function.__module__}.{function.__qualname__} {settings} {list(kinds)}"
     # Kernels from different processes meet in one linker, so each needs a symbol of its own.
     name = f"{function.__name__}_{hashlib.sha256(description.encode()).hexdigest()[:20]}"
     entry.__name__ = entry.__qualname__ = name
-    dispatcher = numba.njit(no_cfunc_wrapper=True)(entry)
+    dispatcher: Any = numba.njit(entry)
 
     def build() -> bytes:
         dispatcher.compile((kinds,))
-        (result,) = dispatcher.overloads.values()
-        return serialize.dumps(result._reduce())
+        return serialize.dumps(dispatcher.overloads[kinds,]._reduce())
 
     # Only mlsim's own sources are watched for changes, so only its own kernels are stored.
     stored = cached(name, build) if function.__module__.startswith("mlsim.") else build()
-    if not dispatcher.overloads:
-        rtsys.initialize(dispatcher.targetctx)
-        state = pickle.loads(stored)
-        dispatcher.add_overload(compiler.CompileResult._rebuild(dispatcher.targetctx, *state))
-    dispatcher.disable_compile()
-    return dispatcher
+    rtsys.initialize(dispatcher.targetctx)
+    result = dispatcher.overloads.get((kinds,)) or compiler.CompileResult._rebuild(
+        dispatcher.targetctx, *pickle.loads(stored)
+    )
+    _LOADED.append(result)
+    return result.entry_point
 
 
 def _unpack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    if isinstance(kind, types.BaseTuple):
+    if hasattr(kind, "types"):
         values = cgutils.unpack_tuple(builder, value, len(kind))
         parts = [_unpack(context, builder, *part) for part in zip(kind, values, strict=True)]
-        named = isinstance(kind, types.BaseNamedTuple)
-        return kind.instance_class(*parts) if named else tuple(parts)
+        return tuple.__new__(getattr(kind, "instance_class", tuple), parts)
     if isinstance(kind, types.Array):
         if kind.layout != "C":
             raise TypeError("kernels take C-contiguous arrays")

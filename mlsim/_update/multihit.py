@@ -21,7 +21,6 @@ class Multihit:
         too_cold = method == "analytic" and beta > one_link.LARGEST_BETA
         self.method = "none" if too_cold else method
         self.ticks = hits if method == "stochastic" else 0
-        self._rule = one_link.rule(beta if self.method == "analytic" else 0)
 
     def write_lines(
         self, updater: Updater, times: range, tick: int, lines: np.ndarray, sample: int
@@ -34,12 +33,13 @@ class Multihit:
         no_staples = len(field.lattice.size) if self.method == "none" else 0
         links = field.lattice.links(((t, 0) for t in times), no_staples)
         rng = generator.name if self.method == "stochastic" else ""
+        beta = updater.beta if self.method == "analytic" else 0
         field.visit(_lines, self.method, rng)(
             links,
             lines.view(np.float32),
             sample,
             updater.beta,
-            self._rule,
+            one_link.rule(beta, field.lattice.theory.colors),
             *((generator.state, tick, self.ticks) if rng else ()),
         )
 

@@ -8,6 +8,7 @@ points are used depends on β alone, so a lane's result does not depend on the o
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,9 +32,11 @@ class Rule(NamedTuple):
     points: Any  # [point]: cos φ, sin φ, on the upper half of the contour
 
 
-def rule(beta: float) -> Rule:
+@cache
+def rule(beta: float, colors: int) -> Rule:
     """Return a rule with a relative error below 1e-6 for any sum of up to six staples."""
-    pairs = math.ceil((2.67 * beta + 5.3 * math.sqrt(beta) + 2) / 2)
+    largest_root = beta * (3 if colors == 2 else 8 / 3)  # of |w|, reached on the unit field
+    pairs = math.ceil((largest_root + 5.3 * math.sqrt(beta) + 2) / 2)
     points = math.ceil(2 + 3.9 * math.sqrt(beta) + 0.1 * beta)
     unit = 1 + beta**2
     m = np.arange(1, 2 * pairs)
@@ -98,7 +101,7 @@ def _bessel(w: Complex, rule: Rule) -> tuple[Complex, ...]:
     """Return F(w) and F′(w). Dividing by (z − w)(z − w*) sums each series in real arithmetic."""
     w = (w * (1 / rule.unit)).rounded()
     twice_re, norm2 = (w.re * 2).rounded(), w.norm2().rounded()
-    state = Variable(((w.re.like(0),) * 2,) * 2)
+    state: Variable[Any] = Variable(((w.re.like(0),) * 2,) * 2)
     for pair in loop(rule.series.shape[0]):
         coefficients = rule.series.reshape(-1, 2, 2)[pair]
         for step in range(2):
