@@ -1,10 +1,15 @@
 import json
 
+import h5py
 import numpy as np
 import pytest
 
 from mlsim._cli.main import main
+from mlsim._parallel import Team, world
+from mlsim._storage import checkpoint
 from mlsim._storage.gauge.reading import read_header
+from tests.helpers import make_parameters
+from tests.simulation.runs import run
 from tests.storage.gauge import fields
 from tests.storage.gauge.fields import TINY, UNEQUAL
 
@@ -15,10 +20,10 @@ def gauge(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "source").write_bytes(fields.nersc_bytes(fields.random_field()))
 
-    def run(line):
+    def command(line):
         return main(["gauge", *line.split()]), *capsys.readouterr()
 
-    return run
+    return command
 
 
 def test_info_prints_the_same_facts_as_text_and_as_json(gauge):
@@ -70,6 +75,29 @@ def test_a_damaged_source_is_not_given_a_fresh_checksum(gauge, tmp_path):
     (tmp_path / "source").write_bytes(fields.nersc_bytes(fields.random_field(), CHECKSUM=1))
     assert gauge("convert source target --format ildg")[0] == 2
     assert list(tmp_path.iterdir()) == [tmp_path / "source"]
+
+
+@pytest.mark.parametrize("make_team", [Team, pytest.param(world, marks=pytest.mark.mpi)])
+def test_the_last_field_of_a_run_has_the_plaquette_that_the_run_measured(tmp_path, make_team):
+    team = make_team()
+    folder = team.broadcast(tmp_path)
+    output, target = folder / "run.h5", folder / "last"
+    team.on_root(lambda: run(make_parameters(chain={"replicas": 2}, job={"output": output})))
+    words = ["gauge", "convert", str(output), str(target), "--format=nersc", "--replica=1"]
+    assert main([*words, "--size", "8", "4", "4", "4"]) == 2
+    assert main(words) == 0
+    with h5py.File(output, locking=False) as file:
+        measured = file["plaquette/values"][1, -1]
+    assert fields.plaquette(fields.read(target, (4, 4, 4, 4))) == pytest.approx(measured, abs=1e-6)
+    assert read_header(target).encoding.precision == 32
+
+
+@pytest.mark.parametrize(("size", "colors"), [((4, 4, 4), 3), ((4, 4, 4, 4), 2)])
+def test_a_run_of_another_theory_is_refused(gauge, tmp_path, monkeypatch, size, colors):
+    rows = np.zeros((1, len(size), colors - 1, colors))
+    monkeypatch.setattr(checkpoint, "last_field", lambda *_: (size, lambda *_: rows))
+    h5py.File(tmp_path / "run.h5", "w").close()
+    assert "SU(3) in 4 dimensions" in gauge("convert run.h5 target --format milc")[2]
 
 
 @pytest.mark.parametrize(

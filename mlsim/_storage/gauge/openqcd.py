@@ -20,7 +20,7 @@ from mlsim._storage.gauge.payload import NO_CHECKSUM, Encoding, SiteOrder
 from mlsim._storage.gauge.survey import Summary
 
 _HEADER = struct.Struct("<4id")
-_PLAQUETTE_TOLERANCE = 1e-10
+_PLAQUETTE_TOLERANCE = 1e-12  # openQCD itself allows about 3e-14
 
 
 class OddSiteOrder(SiteOrder):

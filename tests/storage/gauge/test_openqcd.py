@@ -19,6 +19,12 @@ def test_the_written_plaquette_is_as_exact_as_openqcd_demands(tmp_path, field):
     assert abs(struct.unpack_from("<d", written, 16)[0] / (3 * plaquette(field)) - 1) < 3e-15
 
 
+def test_the_plaquette_shows_damage_that_unitarity_misses(field, refusal):
+    damaged = field.copy()
+    damaged[1, 0, 0, 0, 0, 0, 0] += 1e-7
+    assert "plaquette mismatch" in refusal(openqcd_bytes(field)[:24] + openqcd_bytes(damaged)[24:])
+
+
 def test_open_boundaries_are_refused_by_name(field, refusal):
     field = field.copy()
     field[-1, ..., 0, :, :] = 0

@@ -126,33 +126,29 @@ def test_odd_extents_are_read(read_bytes):
     assert np.array_equal(read_bytes(ildg_bytes(field), (3, 1, 5, 2)), field)
 
 
-@st.composite
-def damaged(draw, data):
-    """Cut, lengthen, overwrite or flip bytes, in the header, the links or the last record."""
-    last = len(data) - 1
-    at = draw(st.integers(0, 24) | st.integers(0, 500) | st.integers(0, last))
-    at = draw(st.sampled_from([at, at, last - at]))
-    other = draw(st.binary(min_size=1, max_size=8) | st.sampled_from([b"9", b"\n", b"\xff" * 8]))
-    flipped = bytes([data[at] ^ 1 << draw(st.integers(0, 7))])
-    return draw(
-        st.sampled_from(
-            [
-                lambda: data[:at] + flipped + data[at + 1 :],
-                lambda: data[:at] + other + data[at + len(other) :],
-                lambda: data[:at] + other + data[at:],
-                lambda: data[:at] + data[at + len(other) :],
-                lambda: data[:at],
-            ]
-        )
-    )()
-
-
 @every_format
 @settings(max_examples=100, suppress_health_check=list(HealthCheck))
-@given(data=st.data())
-def test_a_damaged_file_gives_the_right_field_or_a_refusal(field, read_bytes, format, data):
+@given(
+    harm=st.sampled_from(["flip", "overwrite", "insert", "remove", "cut"]),
+    part=st.sampled_from([slice(24), slice(500), slice(None), slice(-300, None)]),
+    place=st.integers(0, 2**20),
+    other=st.binary(min_size=1, max_size=8),
+)
+def test_a_damaged_file_gives_the_right_field_or_a_refusal(
+    field, read_bytes, format, harm, part, place, other
+):
+    data = whole_file(format)
+    places = range(len(data))[part]
+    at = places[place % len(places)]
+    rest = {
+        "flip": bytes([data[at] ^ 1 << other[0] % 8]) + data[at + 1 :],
+        "overwrite": other + data[at + len(other) :],
+        "insert": other + data[at:],
+        "remove": data[at + len(other) :],
+        "cut": b"",
+    }
     try:
-        links = read_bytes(data.draw(damaged(whole_file(format))))
+        links = read_bytes(data[:at] + rest[harm])
     except InputError:
         return
     # With no checksum, openQCD's format cannot show a change far below single precision.
