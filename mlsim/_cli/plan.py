@@ -66,7 +66,10 @@ def _measurements(parameters: Parameters) -> int:
 def _counts(parameters: Parameters, layout: Layout, measurements: int) -> dict[str, str]:
     offset, each = link_updates(parameters)
     total = layout.replicas * (offset + measurements * each)
-    need = memory.in_units(memory.rank_bytes(parameters, layout))
+    at_work = memory.rank_bytes(parameters, layout)
+    need = memory.in_units(at_work)
+    if at_work < memory.SUMMARY_BYTES:
+        need = f"{memory.in_units(memory.SUMMARY_BYTES)} on rank 0 for the summary, else {need}"
     nodes = math.ceil(layout.groups * layout.group_size / memory.ranks_that_fit(parameters, layout))
     block = Block(parameters.lattice.size, layout.grid)
     return {

@@ -20,13 +20,15 @@ from mlsim._simulation.layout import Layout
 
 MEBIBYTE = 1 << 20
 #: Resident in each rank besides its arrays: Python, numba with LLVM, HDF5 and MPI.
-PROGRAM_BYTES = 190 * MEBIBYTE
+PROGRAM_BYTES = 200 * MEBIBYTE
 #: The part of that which the ranks of a node share: the code of the libraries.
-SHARED_BYTES = 90 * MEBIBYTE
+SHARED_BYTES = 110 * MEBIBYTE
+#: Resident in rank 0 at the end, when the arrays are gone and the analysis libraries have come.
+SUMMARY_BYTES = 300 * MEBIBYTE
 
 
 def rank_bytes(parameters: Parameters, layout: Layout) -> int:
-    """Return the peak resident memory of one rank. Local."""
+    """Return the peak resident memory of a rank at work. Local."""
     return PROGRAM_BYTES + memory_per_rank(parameters, layout.grid, layout.turns)
 
 

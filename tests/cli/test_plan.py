@@ -12,8 +12,7 @@ LEVELS = [{"thickness": 4, "samples": 3, "updates": 2}, {"thickness": 2, "sample
 
 # Runs the command, then prints the peak of its resident memory in KiB.
 PEAK = """
-import mlsim._cli.main, mlsim._cli.run, pathlib
-mlsim._cli.run._summarise = lambda parameters: None
+import mlsim._cli.main, pathlib
 mlsim._cli.main.main()
 print(pathlib.Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
 """
@@ -32,7 +31,7 @@ def plan(tmp_path, capsys, monkeypatch):
 
 
 def test_the_plan_counts_the_work_and_scales_the_timing_to_it(plan, monkeypatch):
-    # In the stand-in, one microsecond per link update: each lattice has 4 links per site.
+    # A machine that takes one microsecond per link update: each lattice has 4 links per site.
     def time_update(parameters, *_):
         time, x, y, z = parameters.lattice.size
         return 6 * 4 * time * x * y * z * 1e-6
@@ -40,7 +39,14 @@ def test_the_plan_counts_the_work_and_scales_the_timing_to_it(plan, monkeypatch)
     monkeypatch.setattr(timing, "_time_update", time_update)
     monkeypatch.setattr(timing, "_time_measurement", lambda p, *_: timing._level_work(p) * 1e-6)
     chain = {"measurements": 1000, "thermalization": 50, "updates": 10, "replicas": 2}
-    rows = plan("--ranks", "16", lattice={"size": [8] * 4}, chain=chain, level=LEVELS)
+    rows = plan(
+        "--ranks",
+        "16",
+        lattice={"size": [8] * 4},
+        chain=chain,
+        level=LEVELS,
+        job={"grid": [2, 2, 2]},
+    )
     assert rows["Ranks"] == "16 ranks in 2 groups for 2 replicas, process grid 2 x 2 x 2"
     assert rows["Block per rank"] == "4 x 4 x 4"
     # Per spatial site: 32 links, less 3 on each of the 2 or 4 frozen planes. 6 sweeps an update.
@@ -76,7 +82,7 @@ def test_a_run_that_cannot_work_is_refused(tmp_path, capsys, options, complaint)
 def test_the_planned_memory_is_within_a_fifth_of_the_measured(plan, tmp_path, monkeypatch):
     monkeypatch.setattr(timing, "estimate_seconds", lambda *_: 0)
     rows = plan(
-        lattice={"size": [4, 20, 20, 20]},
+        lattice={"size": [4, 24, 24, 24]},
         chain={"measurements": 1, "thermalization": 0},
         level=[{"thickness": 2, "samples": 2, "overrelaxation": 0}],
         polyakov={"separations": [2, 3, 4, 5]},
