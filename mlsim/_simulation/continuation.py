@@ -14,7 +14,7 @@ from mlsim._storage.output import START_AFRESH, Output
 
 def check_continuation(parameters: Parameters, files: Sequence[Path], output: Output) -> None:
     """Raise `InputError` unless the physics is the same. Replicas and `files` may be added."""
-    stored = stored_parameters(output.path)
+    stored = stored_parameters(output.path, START_AFRESH)
     keys = set(parameters.physics_differences(stored))
     if parameters.chain.replicas > stored.chain.replicas:
         keys.discard("chain.replicas")

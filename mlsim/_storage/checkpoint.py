@@ -135,7 +135,7 @@ def last_field(path: Path, replica: int = 0) -> tuple[Extents, Callable[[int, Re
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
     if not whole:
-        raise InputError(f"{path} is damaged or is not a file of mlsim. Try {path}.previous.")
+        raise InputError(f"{path} is damaged. If it is a run's output, try {path}.previous.")
     parameters = stored_parameters(path)
     if not 0 <= replica < parameters.chain.replicas:
         raise InputError(

@@ -15,7 +15,6 @@ import numpy as np
 
 from mlsim._errors import InputError
 from mlsim._parameters import Parameters
-from mlsim._storage.output import START_AFRESH
 from mlsim._storage.sealed import open_for_reading
 from mlsim._version import __version__
 
@@ -91,19 +90,19 @@ def write_array(group: h5py.Group, name: str, values: np.ndarray) -> None:
     group.create_dataset(name, data=values, fletcher32=checked)
 
 
-def stored_parameters(path: Path) -> Parameters:
+def stored_parameters(path: Path, mend: str = "Name the output file of a run.") -> Parameters:
     """Return the input of the run in a file, or raise `InputError` if that cannot be continued."""
     with open_for_reading(path) as file:
         version = file.attrs.get("format_version")
         if not isinstance(version, np.integer) or "input" not in file.attrs:
-            raise InputError(f"{path} is not a file of mlsim. {START_AFRESH}")
+            raise InputError(f"{path} is not a file of mlsim. {mend}")
         if version > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {version}, from a newer mlsim; this one, "
                 f"{__version__}, reads up to version {FORMAT_VERSION}. Upgrade mlsim."
             )
         if "checkpoint" not in file:
-            raise InputError(f"{path} holds no checkpoint. {START_AFRESH}")
+            raise InputError(f"{path} holds no checkpoint. {mend}")
         return Parameters.from_toml(file.attrs["input"], source=str(path))
 
 
