@@ -50,7 +50,7 @@ def fit_tail(design: np.ndarray, points: Sequence[Obs]) -> Fit | None:
         block = correlation[first:, first:]
         enough = measurements >= MEASUREMENTS_PER_POINT * len(block)
         correlated = enough and np.linalg.cond(block) < SINGULAR
-        whiten = np.linalg.inv(np.linalg.cholesky(block)) if correlated else np.eye(len(block))
+        whiten = _whitening(block, points[first:]) if correlated else np.eye(len(block))
         solve = np.linalg.pinv(whiten @ scaled[first:]) @ whiten
         residuals = whiten @ (pulls[first:] - scaled[first:] @ solve @ pulls[first:])
         square, dof = float(residuals @ residuals), spare - first
@@ -58,6 +58,15 @@ def fit_tail(design: np.ndarray, points: Sequence[Obs]) -> Fit | None:
             break
     parameters = [weighted_sum(row / errors[first:], points[first:]) for row in solve]
     return Fit(parameters, first, (square if dof else 0.0) if correlated else None, dof)
+
+
+def _whitening(correlation: np.ndarray, points: Sequence[Obs]) -> np.ndarray:
+    """Return rows that turn the points, in units of their errors, into modes of unit error.
+
+    Each mode gets its own autocorrelation time: differences are often much faster than sums.
+    """
+    modes, errors = np.linalg.eigh(correlation)[1].T, [point.dvalue for point in points]
+    return np.array([mode / weighted_sum(mode / errors, points).dvalue for mode in modes])
 
 
 def plateau(effective: Sequence[Row]) -> Row:
