@@ -19,14 +19,22 @@ class Polyakov:
 
     def __init__(self, operator: TwoLink, separations: Sequence[Vector]) -> None:
         self.operator = operator
-        self._rows = [list(map(operator.displacements.index, orientations(r))) for r in separations]
+        self._orientations = [orientations(r) for r in separations]
 
     def close(self, field: GaugeField, factors: dict[int, np.ndarray]) -> dict[str, np.ndarray]:
-        """Take the trace of eq. (3.5). Collective."""
+        """Return the correlator at each separation. Collective."""
+        sums = [np.mean([self._trace(factors, r).sum() for r in rs]) for rs in self._orientations]
+        volume = math.prod(field.lattice.block.space)
+        return {"polyakov/values": field.lattice.team.sum(np.array(sums)) / volume}
 
-        def trace(row: int) -> float:
-            product = functools.reduce(tensors.multiply, (f[row] for f in factors.values()))
-            return np.einsum("xaa->", product).real
+    def by_site(
+        self, field: GaugeField, factors: dict[int, np.ndarray]
+    ) -> dict[Vector, np.ndarray]:
+        """Return the terms of the first separation, by orientation, for tuning."""
+        return {r: self._trace(factors, r) for r in self._orientations[0]}
 
-        sums = np.array([np.mean([trace(row) for row in rows]) for rows in self._rows])
-        return {"polyakov/values": field.lattice.team.sum(sums) / math.prod(field.lattice.size[1:])}
+    def _trace(self, factors: dict[int, np.ndarray], displacement: Vector) -> np.ndarray:
+        """Return eq. (3.5) at every site of the block."""
+        row = self.operator.displacements.index(displacement)
+        product = functools.reduce(tensors.multiply, (factor[row] for factor in factors.values()))
+        return np.einsum("xaa->x", product).real

@@ -6,6 +6,7 @@ moves. A loop is averaged over all sites, all directions and all such pairs of b
 
 from __future__ import annotations
 
+import collections
 import math
 from collections.abc import Iterator, Sequence
 
@@ -41,16 +42,33 @@ class Wilson:
         steps = len(self._smearing.steps)
         sums = np.zeros((len(self._lengths), len(self._times), steps, steps))
         counts = np.zeros_like(sums)
+        for displacement, time, loops in self._all_loops(field, factors):
+            entry = self._lengths == sum(displacement), self._times.index(time)
+            sums[entry] += loops.sum(axis=0)
+            counts[entry] += math.prod(self._lattice.block.space)
+        return {"wilson/values": self._lattice.team.sum(sums) / counts}
+
+    def by_site(
+        self, field: GaugeField, factors: dict[int, np.ndarray]
+    ) -> dict[Vector, np.ndarray]:
+        """Return the mean over all loops at each site, by direction, for tuning. Collective."""
+        terms = collections.defaultdict(list)
+        for displacement, _, loops in self._all_loops(field, factors):
+            terms[displacement].append(loops[:, -1, -1])
+        return {displacement: np.mean(loops, axis=0) for displacement, loops in terms.items()}
+
+    def _all_loops(
+        self, field: GaugeField, factors: dict[int, np.ndarray]
+    ) -> Iterator[tuple[Vector, int, np.ndarray]]:
+        """Yield each displacement and time with the loops, as (site, smearing, smearing)."""
         links = self._smeared_links(field, list(factors))
         for axis, step, along in zip(self._axes, self._steps, links, strict=True):
             for length, lines in self._lines(along, step):
-                row = self.operator.displacements.index(tuple(length * axis))
+                displacement = tuple((length * axis).tolist())
+                row = self.operator.displacements.index(displacement)
                 averages = {start: factor[row] for start, factor in factors.items()}
                 for time, loops in self._loops(lines, averages):
-                    entry = self._lengths == length, self._times.index(time)
-                    sums[entry] += loops
-                    counts[entry] += math.prod(self._lattice.block.space)
-        return {"wilson/values": self._lattice.team.sum(sums) / counts}
+                    yield displacement, time, loops
 
     def _smeared_links(self, field: GaugeField, times: list[int]) -> np.ndarray:
         """Return the spatial links at `times`, as (direction, site, time, smearing, N, N)."""
@@ -76,7 +94,7 @@ class Wilson:
     def _loops(
         self, lines: np.ndarray, averages: dict[int, np.ndarray]
     ) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield the block's sum of L(0) [T … T] L(t)* for each pair of boundaries asked for."""
+        """Yield L(0) [T … T] L(t)* for each pair of boundaries asked for."""
         starts, extent = list(averages), self._lattice.size[0]
         for first, origin in enumerate(starts):
             carried = lines[first]
@@ -87,4 +105,4 @@ class Wilson:
                 carried = tensors.multiply(carried, averages[starts[(last - 1) % len(starts)]])
                 if time in self._times:
                     ends = lines[last % len(starts)].view(np.float64)
-                    yield time, np.einsum("xak,xbk->ab", carried.view(np.float64), ends)
+                    yield time, np.einsum("xak,xbk->xab", carried.view(np.float64), ends)

@@ -1,0 +1,40 @@
+"""How the time per link depends on a rank's block, on one core."""
+
+from __future__ import annotations
+
+import argparse
+from functools import partial
+
+from benchmarks import workload
+from benchmarks.model import Rehearsal
+from mlsim._chain import Chain
+
+
+def per_link(chain: Chain) -> float:
+    """Return the ns of a whole measurement per link update of this rank."""
+    before = chain.work
+    elapsed = workload.seconds(partial(workload.measure, chain))
+    return 1e9 * elapsed * chain.field.lattice.team.size / (chain.work - before)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=32)
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    print(f"SU(3), beta = 5.7 on {workload.machine()}")
+    given = partial(workload.parameters, samples=arguments.samples)
+    chains = {
+        "12^4": workload.warm_chain(given()),
+        "24^4": workload.warm_chain(given((24, 24, 24, 24))),
+        "12 x 6^3": workload.warm_chain(given((12, 6, 6, 6), (3,))),
+        "6^3 block of 12^4": workload.warm_chain(given(), Rehearsal(8)),
+    }
+    timers = {name: partial(per_link, chain) for name, chain in chains.items()}
+    times = workload.medians(timers, arguments.rounds)
+    for name, time in times.items():
+        print(f"{name:20}{time:7.1f} ns per link update{time / times['12^4']:7.2f} times the first")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""The multilevel measurement that the benchmarks time, and how they time it."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import statistics
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from mlsim._chain import Chain, Engine
+from mlsim._lattice.decomposition import Extents, choose_grid
+from mlsim._parallel import Team
+from mlsim._parameters import Parameters
+from mlsim._simd.host import cpu, vector_width
+
+SAMPLES = 96
+
+
+def parameters(
+    size: Extents = (12, 12, 12, 12),
+    separations: tuple[int, ...] = (6,),
+    samples: int = SAMPLES,
+    colors: int = 3,
+    beta: float = 5.7,
+    **sections: Any,
+) -> Parameters:
+    """Return the paper's lowest level inside one sample on slices of thickness 4."""
+    return Parameters.from_dict(
+        {
+            "lattice": {"size": size, "beta": beta, "colors": colors},
+            "chain": {"thermalization": 20, "updates": 1},
+            "level": [{"thickness": 4, "samples": 1}, {"thickness": 2, "samples": samples}],
+            "polyakov": {"separations": separations},
+        }
+        | sections
+    )
+
+
+def warm_chain(given: Parameters, team: Team | None = None) -> Chain:
+    """Return a chain after its first measurement, which thermalises and compiles."""
+    team = team or Team()
+    chain = Engine(given, team, choose_grid(given.lattice.size[1:], team.size)).chain(0)
+    measure(chain)
+    return chain
+
+
+def measure(chain: Chain) -> None:
+    for _ in chain.advance():
+        pass
+
+
+def seconds(function: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def medians(functions: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
+    """Return each function's median. They take turns, so a slow spell of the machine hits all."""
+    results = [{name: function() for name, function in functions.items()} for _ in range(rounds)]
+    return {name: statistics.median(result[name] for result in results) for name in functions}
+
+
+def machine() -> str:
+    return (
+        f"{cpu()[0]}, {vector_width()} lanes, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}"
+    )
+
+
+def add_peer(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--peer",
+        metavar="PATH",
+        help="yang_mills_polycorr of claudio-bonati/yang-mills, built for two levels and for the "
+        "same group and dimension",
+    )

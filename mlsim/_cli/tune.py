@@ -1,0 +1,148 @@
+"""`mlsim tune`: find the level parameters, and write an input with them."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from mlsim._cli.progress import clock, describe_lattice
+from mlsim._errors import InputError, MlsimError
+from mlsim._lattice.decomposition import Extents, choose_grid
+from mlsim._parallel import Team
+from mlsim._parameters import Parameters
+from mlsim._parameters.durations import parse_duration
+from mlsim._parameters.text import read_text
+from mlsim._simulation.fields import Fields
+from mlsim._tuning.rewrite import rewritten
+from mlsim._tuning.scheme import Scheme
+
+_THERMALIZATION_SHARE = 0.25
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help="the input file; its levels are ignored")
+    parser.add_argument("--output", required=True, metavar="TUNED.toml", help="the input to write")
+    parser.add_argument(
+        "--budget", default="10m", metavar="DURATION", help="the time to spend (default: 10m)"
+    )
+    parser.add_argument(
+        "--error",
+        type=float,
+        default=0.01,
+        metavar="RELATIVE",
+        help="the relative error to estimate the time for (default: 0.01)",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing TUNED.toml")
+
+
+def execute(arguments: argparse.Namespace, team: Team) -> int:
+    seconds, output = _budget(arguments.budget), Path(arguments.output)
+    if not 0 < arguments.error < 1:
+        raise InputError(f"--error {arguments.error}: not between 0 and 1. Write 0.01 for 1 %.")
+    parameters = team.on_root(lambda: Parameters.from_file(arguments.input))
+    text = team.on_root(lambda: read_text(Path(arguments.input)))
+    if not parameters.polyakov and not parameters.wilson:
+        raise InputError(
+            f"{parameters.source}: tune does not apply to [glueball] alone. Add [polyakov] or "
+            "[wilson], or set the levels by hand."
+        )
+    team.on_root(lambda: _check_output(output, arguments.overwrite))
+    fields = team.on_root(lambda: _checked_fields(parameters))
+
+    def say(line: str) -> None:
+        if team.is_root:
+            print(line, flush=True)
+
+    grid = _grid(parameters, team)
+    scheme = _tune(parameters, fields, team, grid, seconds, arguments.error, say)
+    team.on_root(lambda: _write(output, rewritten(text, scheme)))
+    say(f"Wrote {output}. Start it with `mlsim run {output}`.")
+    return 0
+
+
+def _tune(
+    parameters: Parameters,
+    fields: Fields,
+    team: Team,
+    grid: Extents,
+    seconds: float,
+    error: float,
+    say: Callable[[str], None],
+) -> Scheme:
+    # These import numba, which bad input need not wait for.
+    from mlsim._tuning.report import Report
+    from mlsim._tuning.search import Search
+    from mlsim._tuning.workbench import Budget, Workbench, hardest_loop
+
+    def warn(text: str) -> None:
+        if team.is_root:
+            print(f"Warning: {text}", file=sys.stderr, flush=True)
+
+    target = hardest_loop(parameters)
+    report = Report(target, say)
+    say(f"{parameters.source}: {describe_lattice(parameters)}")
+    say(f"Tuning for {report.loop}, within {clock(seconds)}.")
+    bench = Workbench(target, team, grid, Budget(seconds, team))
+    say(f"Thermalized with {bench.thermalize(fields, _THERMALIZATION_SHARE, warn)} updates.")
+    search = Search(bench, parameters, report)
+    scheme = search.run()
+    report.conclusion(scheme, search.trials, error, team.size)
+    if search.skipped or search.trials.cut_short:
+        say("The budget cut the search short. A larger --budget may find better parameters.")
+    return scheme
+
+
+def _budget(text: str) -> float:
+    try:
+        seconds = parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"--budget: {error}") from None
+    if seconds <= 0:
+        raise InputError(f"--budget {text}: that is no time at all. Use a duration such as 10m.")
+    return seconds
+
+
+def _grid(parameters: Parameters, team: Team) -> Extents:
+    """Return the grid for all ranks on one lattice: job.grid, if that is for as many."""
+    requested = parameters.job.grid
+    fits = requested is not None and math.prod(requested) == team.size
+    try:
+        return choose_grid(parameters.lattice.size[1:], team.size, requested if fits else None)
+    except InputError as error:
+        raise InputError(f"{parameters.source}: {error}") from None
+
+
+def _checked_fields(parameters: Parameters) -> Fields:
+    fields = Fields(parameters)
+    fields.check_sources([0], stored_replicas=0)
+    return fields
+
+
+def _check_output(path: Path, overwrite: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"--output {path}: that is a folder. Name a file, such as tuned.toml.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: it exists already. Choose another name, or add --overwrite.")
+    try:
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written: {error.strerror}. Choose a folder that you can write to."
+        ) from None
+
+
+def _write(path: Path, text: str) -> None:
+    partial = path.with_name(f"{path.name}.{os.getpid()}")
+    try:
+        partial.write_text(text, encoding="utf-8")
+        partial.replace(path)
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        raise MlsimError(
+            f"{path}: cannot be written: {error.strerror}. It would be:\n{text}"
+        ) from None

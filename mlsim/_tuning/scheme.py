@@ -1,0 +1,67 @@
+"""A candidate: a multihit method and a hierarchy."""
+
+from __future__ import annotations
+
+import itertools
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mlsim._errors import InputError
+from mlsim._parameters import Level, Parameters
+from mlsim._parameters.hierarchy import boundaries
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """`levels` are outermost first. `hits` matters only to the method "stochastic"."""
+
+    method: str
+    hits: int = 0
+    levels: tuple[Level, ...] = ()
+
+    def with_level(self, depth: int, **values: Any) -> Scheme:
+        """Return this scheme with some keys of one level changed."""
+        levels = list(self.levels)
+        levels[depth] = levels[depth].model_copy(update=values)
+        return replace(self, levels=tuple(levels))
+
+    def sections(self) -> dict[str, Any]:
+        """Return the scheme as it is written in an input."""
+        hits = {"hits": self.hits} if self.method == "stochastic" else {}
+        levels = [level.model_dump(mode="json") for level in self.levels]
+        return {"multihit": {"method": self.method} | hits, "level": levels}
+
+    def applied(self, parameters: Parameters) -> Parameters | None:
+        """Return `parameters` with this scheme, or None if it cannot give their Wilson loops."""
+        document = tomllib.loads(parameters.to_toml()) | self.sections()
+        try:
+            return Parameters.from_dict(document, parameters.source)
+        except InputError:
+            return None
+
+    def __str__(self) -> str:
+        multihit = f"{self.hits} hits" if self.method == "stochastic" else self.method
+        levels = [
+            f"({level['thickness']}, {level['samples']}, {level['updates']}, "
+            f"{level['heatbath']}, {level['overrelaxation']})"
+            for level in self.sections()["level"]
+        ]
+        return f"{multihit:9} {' '.join(levels) or 'no levels'}"
+
+
+def merged(thickness: int | Sequence[int], count: int, extent: int) -> int | tuple[int, ...] | None:
+    """Return the pattern that joins the slices of `thickness` in groups of `count`.
+
+    Slices left over form a thinner group, but a single one joins the last group where it can. None
+    means that fewer than two groups would remain.
+    """
+    times = boundaries(thickness if isinstance(thickness, int) else tuple(thickness), extent)
+    slices, starts = len(times) - 1, list(times[:-1:count])
+    if count > 1 and slices % count == 1 and len(starts) > 2:
+        starts.pop()
+    pattern = tuple(b - a for a, b in itertools.pairwise([*starts, extent]))
+    if len(pattern) < 2:
+        return None
+    return pattern if len(set(pattern)) > 1 else pattern[0]

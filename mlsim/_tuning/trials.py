@@ -1,0 +1,107 @@
+"""The schemes tried so far, ranked by variance × time. Collective."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from mlsim._tuning.scheme import Scheme
+from mlsim._tuning.timing import Timing
+from mlsim._tuning.variance import Spread, log_variance
+from mlsim._tuning.workbench import Workbench
+
+_MOST_FIELDS = 6
+_MOST_SAMPLES = 2**14
+_SCAN_SHARE = 1 / 40  # of the budget: a scan that took less is repeated on further fields
+_LONGEST_SHARE = 1 / 6  # no scan goes on to a measurement longer than this
+
+
+class Trials:
+    """Runs scans on `bench`, and calls `show` with the best scheme of each."""
+
+    def __init__(self, bench: Workbench, timing: Timing, show: Callable[[Scheme], None]) -> None:
+        self._bench, self.timing, self._show = bench, timing, show
+        self.outcomes: dict[Scheme, list[Spread]] = {}
+        self._scanned: dict[Scheme, list[Scheme]] = {}
+        self._seconds: dict[Scheme, float] = {}
+        self.cut_short = False
+
+    def log_variance(self, scheme: Scheme) -> float:
+        """Return the logarithm of the estimated variance of one measurement."""
+        pool = list(itertools.chain.from_iterable(self.outcomes.values()))
+        return log_variance(self.outcomes[scheme], pool)
+
+    def seconds(self, scheme: Scheme) -> float:
+        """Return the time for one measurement."""
+        if scheme not in self._seconds:
+            self._seconds[scheme] = self.timing.measurement(scheme)
+        return self._seconds[scheme]
+
+    def cost(self, scheme: Scheme) -> float:
+        """Return ln(variance × time), the quantity to minimise."""
+        return self.log_variance(scheme) + math.log(self.seconds(scheme))
+
+    def best(self, condition: Callable[[Scheme], bool] = lambda _: True) -> Scheme | None:
+        """Return the best scheme that meets `condition`."""
+        return min(filter(condition, self.outcomes), key=self.cost, default=None)
+
+    def mean(self) -> float:
+        """Return the loop's value, from the scans' best schemes weighted by their variances."""
+        schemes = [min(steps, key=self.log_variance) for steps in self._scanned.values() if steps]
+        logs = np.array([self.log_variance(scheme) for scheme in schemes])
+        means = [np.mean([outcome.mean for outcome in self.outcomes[s]]) for s in schemes]
+        return float(np.average(means, weights=np.exp(logs.min() - logs)))
+
+    def scan(self, scheme: Scheme) -> Scheme | None:
+        """Return `scheme` with the best number of samples on its outermost level.
+
+        One run gives all numbers on the way. None means that the scheme does not fit the input, or
+        that the time is up.
+        """
+        key = scheme.with_level(0, samples=_MOST_SAMPLES) if scheme.levels else scheme
+        if key not in self._scanned and key.applied(self._bench.target):
+            self._scanned[key] = self._run(key)
+            if self._scanned[key]:
+                self._show(min(self._scanned[key], key=self.cost))
+        return min(self._scanned.get(key, []), key=self.cost, default=None)
+
+    def _run(self, scheme: Scheme) -> list[Scheme]:
+        bench, start = self._bench, self._bench.budget.used()
+        steps: list[Scheme] = []
+        for step in self._steps(scheme, 0, _ladder() if scheme.levels else iter([1])):
+            steps.append(step)
+            if self._far_enough(steps):
+                break
+        counts = [step.levels[0].samples if step.levels else 1 for step in steps]
+        each = bench.budget.used() - start
+        for field in range(1, min(_MOST_FIELDS, round(_SCAN_SHARE / each))):
+            list(self._steps(scheme, field, iter(counts)))
+        return steps
+
+    def _steps(self, scheme: Scheme, field: int, counts: Iterator[int]) -> Iterator[Scheme]:
+        self._bench.take_field(field)
+        for samples, outcome in self._bench.averages(scheme, counts):
+            step = scheme.with_level(0, samples=samples) if scheme.levels else scheme
+            self.outcomes.setdefault(step, []).append(outcome)
+            yield step
+
+    def _far_enough(self, steps: list[Scheme]) -> bool:
+        """Return whether the minimum is behind, or out of reach."""
+        costs = [self.cost(step) for step in steps]
+        behind = len(costs) - 1 - int(np.argmin(costs))
+        if behind >= 2 or (len(costs) > 2 and costs[-1] > min(costs) + 0.1):
+            return True
+        too_long = 1.5 * self.seconds(steps[-1]) > _LONGEST_SHARE * self._bench.budget.seconds
+        self.cut_short |= too_long and not behind
+        return too_long
+
+
+def _ladder() -> Iterator[int]:
+    """Yield 1, 2, 3, 4, 6, 8, 12, …"""
+    yield 1
+    for power in range(_MOST_SAMPLES.bit_length() - 2):
+        yield 2 << power
+        yield 3 << power

@@ -1,0 +1,159 @@
+"""The chain is one function of the input: whatever the ranks, the batches and the pauses."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from mlsim._multilevel import hierarchy
+from mlsim._multilevel.cost import link_updates
+from mlsim._parallel import world
+from mlsim._snapshot import SiteData, Snapshot
+from mlsim._update import multihit, sweeps
+from tests import reference
+from tests.chains import links_of, measure, new_chain
+from tests.helpers import make_parameters
+
+EVERYTHING = {
+    "lattice": {"size": [6, 12, 4, 8]},
+    "chain": {"start": "hot"},
+    "level": [
+        {"thickness": [4, 2], "samples": 2, "overrelaxation": 1},
+        {"thickness": [2, 1, 1, 2], "samples": 2, "overrelaxation": 1},
+    ],
+    "polyakov": {"separations": [1, 3, [3, 2, 0]]},
+    "wilson": {"separations": [1, 3], "times": [2, 4], "smearing": [0, 2]},
+    "glueball": {"channels": ["A1++", "T2++"], "smearing": [0, 2]},
+}
+RANLUX_HITS = EVERYTHING | {
+    "chain": {"rng": "ranlux"},
+    "multihit": {"method": "stochastic", "hits": 2},
+}
+SU2_3D = EVERYTHING | {
+    "lattice": {"size": [6, 12, 8], "colors": 2, "beta": 5},
+    "polyakov": {"separations": [1, [7, 2]]},
+    "glueball": {"channels": ["A1++"]},
+}
+SU4 = {
+    "lattice": {"size": [4, 12, 4, 8], "colors": 4, "beta": 10.6},
+    "level": [{"thickness": 2, "samples": 3}],
+    "multihit": {"hits": 2},
+}
+INPUTS = {"everything": EVERYTHING, "ranlux": RANLUX_HITS, "su2-3d": SU2_3D, "su4": SU4}
+every_input = pytest.mark.parametrize("sections", INPUTS.values(), ids=INPUTS)
+
+
+def assert_same(ours, theirs, rtol):
+    assert ours.keys() == theirs.keys()
+    for name in ours:
+        np.testing.assert_allclose(ours[name], theirs[name], rtol=rtol, err_msg=name)
+
+
+def copied(snapshot, region=()):
+    """Return a snapshot with its own arrays, cut down to `region` of the block."""
+    sites = {name: [p[region].copy() for p in data] for name, data in snapshot.sites.items()}
+    return Snapshot(
+        snapshot.counters,
+        {name: values.copy() for name, values in snapshot.shared.items()},
+        {name: SiteData(len(pieces), pieces.__getitem__) for name, pieces in sites.items()},
+    )
+
+
+@pytest.mark.mpi(min_size=8)
+@every_input
+def test_all_process_grids_agree_also_after_a_pause_inside_a_measurement(sections):
+    alone = new_chain(**sections)
+    measure(alone)
+    list(itertools.islice(alone.advance(), 4))
+    pause = copied(alone.snapshot())
+    expected, links = measure(alone), links_of(alone.field)
+    assert "frames" in pause.counters
+
+    everyone = world()
+    grids = [(2, 1, 1), (1, 1, 2), (3, 1, 1), (2, 2, 1), (1, 2, 4), (6, 1, 1), (2, 2, 2)]
+    if len(sections["lattice"]["size"]) == 3:
+        grids = [(2, 1), (3, 1), (1, 4), (2, 4)]
+    for grid in grids:
+        member = everyone.rank < np.prod(grid)
+        team = everyone.split(int(member))
+        if member:
+            unbroken, resumed = (new_chain(team, grid, **sections) for _ in range(2))
+            region = unbroken.field.lattice.block.region
+            measure(unbroken)
+            resumed.restore(copied(pause, region))
+            for chain in unbroken, resumed:
+                assert_same(measure(chain), expected, 1e-10)
+                np.testing.assert_array_equal(links_of(chain.field), links[:, *region])
+
+
+@every_input
+def test_a_chain_restored_at_every_pause_equals_the_unbroken_one_to_the_bit(sections):
+    unbroken, chain = new_chain(**sections), new_chain(**sections)
+    expected = measure(unbroken)
+    while True:
+        steps = chain.advance()
+        try:
+            next(steps)
+        except StopIteration as finished:
+            assert_same(finished.value, expected, 0)
+            break
+        snapshot = copied(chain.snapshot())
+        chain = new_chain(**sections)
+        chain.restore(snapshot)
+    np.testing.assert_array_equal(links_of(chain.field), links_of(unbroken.field))
+
+
+@pytest.mark.parametrize("sections", [EVERYTHING, RANLUX_HITS])
+def test_batching_slices_changes_nothing(sections, monkeypatch):
+    results = []
+    for span in 0, 3, 6:
+        monkeypatch.setattr(hierarchy, "batch_span", lambda _, span=span: span)
+        results.append(measure(new_chain(**sections)))
+    assert_same(results[1], results[0], 1e-14)
+    assert_same(results[2], results[0], 1e-14)
+
+
+def test_no_link_uses_a_tick_twice(monkeypatch):
+    used = []
+
+    def heatbath(self, links, tick):
+        used.extend((t, mu, tick) for t, mu in links.visited)
+
+    def write_lines(self, updater, times, tick, *_):
+        used.extend((t, 0, tick + hit) for t in times for hit in range(self.ticks))
+
+    monkeypatch.setattr(sweeps.Updater, "heatbath", heatbath)
+    monkeypatch.setattr(multihit.Multihit, "write_lines", write_lines)
+    levels = [{"thickness": d, "samples": 2, "updates": 2, "heatbath": 2} for d in (4, 2, 1)]
+    chain = new_chain(
+        chain={"start": "hot", "heatbath": 3}, level=levels, multihit={"method": "stochastic"}
+    )
+    measure(chain), measure(chain)
+    assert len(set(used)) == len(used) > 1000
+
+
+def test_the_counted_link_updates_are_those_done():
+    chain = new_chain(**EVERYTHING)
+    measure(chain), measure(chain)
+    first, each = link_updates(make_parameters(**EVERYTHING))
+    assert chain.work == first + 2 * each
+
+
+def test_a_measurement_leaves_the_outermost_boundaries_frozen():
+    chain = new_chain(**EVERYTHING | {"chain": {"start": "hot", "thermalization": 0}})
+    before = links_of(chain.field)
+    measure(chain)
+    moved = (links_of(chain.field) != before).any(axis=(1, 2, 3, 5, 6))
+    assert np.argwhere(~moved).tolist() == [[t, mu] for t in (0, 4) for mu in (1, 2, 3)]
+
+
+@pytest.mark.parametrize(("start", "plaquette"), [("cold", 1), ("hot", 0)])
+def test_cold_and_hot_starts(start, plaquette):
+    links = links_of(new_chain(lattice={"size": [8] * 4}, chain={"start": start}).field)
+    assert reference.plaquette(links) == pytest.approx(plaquette, abs=0.006)  # 4 σ when hot
+
+
+@pytest.mark.parametrize("rng", ["philox", "ranlux"])
+def test_seeds_and_replicas_give_different_chains(rng):
+    chains = [new_chain(replica=r, chain={"seed": s, "rng": rng}) for s in (0, 1) for r in (0, 1)]
+    assert len({float(measure(chain)["plaquette/values"]) for chain in chains}) == 4

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from scipy import special
+
+from mlsim._simd.algebra import Matrix
+from mlsim._simd.control import loop
+from mlsim._simd.kernel import kernel
+from mlsim._update import one_link
+from mlsim._update.multihit import Multihit
+from tests import reference
+from tests.chains import TOLERANCE, links_of, updater_for
+
+WIDTH = 4
+MARKER = 7.0
+
+
+def _average(colors, staples, beta, rule, means):
+    for k in loop(staples.shape[0]):
+        reals = [staples[k, n].load(WIDTH) for n in range(2 * colors**2)]
+        link = Matrix.diagonal(colors, reals[0].like(MARKER))
+        mean = one_link.average(link, Matrix.from_reals(reals, colors), beta, rule)
+        for n, part in enumerate(mean.reals()):
+            means[k, n] = part
+
+
+def averages(staples, beta):
+    """Run the kernel on a stack of staple sums, with a marked matrix as the link."""
+    reals = np.ascontiguousarray(staples, np.complex64).view(np.float32).reshape(len(staples), -1)
+    lanes = np.repeat(reals[..., None], WIDTH, axis=-1)
+    means = np.empty_like(lanes)
+    colors = staples.shape[-1]
+    kernel(_average, colors)(lanes, float(beta), one_link.rule(beta, colors), means)
+    return means[..., 0].copy().view(np.complex64).reshape(staples.shape)
+
+
+def thermalised(beta, colors=3):
+    updater = updater_for(reference.random_field((4, 4, 4, 4), colors, spread=0), beta)
+    for tick in range(30):
+        updater.heatbath(updater.field.lattice.all_links, tick)
+    return updater
+
+
+def size(matrices):
+    return np.linalg.norm(matrices, axis=(-2, -1))
+
+
+@pytest.mark.parametrize("beta", [0.5, 2, 4, 5.7, 6.5, 12])
+def test_the_integral_is_accurate_and_unbiased_on_real_fields(beta):
+    staples = reference.staples(links_of(thermalised(beta).field), 0).reshape(-1, 3, 3)[:40]
+    exact = np.array([reference.one_link_su3(s * beta / 6, points=32) for s in staples])
+    error = averages(staples, beta) - exact
+    assert (size(error) / size(exact)).max() < 1e-5
+    bias = np.sum(error * exact.conj(), axis=(1, 2)) / size(exact) ** 2
+    assert abs(bias.mean()) < 1e-6
+
+
+@pytest.mark.parametrize("beta", [0.01, 1, 5.7, 12, 100])
+@pytest.mark.parametrize(
+    "diagonal",
+    [(6, 6, 6), (6, 0, 0), (4, 4, 0), (5, 2, 2), (3, 3, 1e-4), (1e-3, 1e-3, 1e-3), (2, 2, 2j)],
+)
+def test_unit_singular_and_degenerate_staples_give_the_integral_or_the_link(beta, diagonal):
+    left, right = reference.random_group(np.random.default_rng(3), (2,))
+    staples = left @ np.diag(diagonal) @ right
+    (mean,) = averages(staples[None], beta)
+    if beta < 12 or diagonal == (6, 6, 6) or mean[0, 0] != MARKER:
+        exact = reference.one_link_su3(staples * beta / 6, points=96 if beta > 12 else 40)
+        assert size(mean - exact) < 1e-5 * size(exact)
+    else:
+        np.testing.assert_array_equal(mean, MARKER * np.eye(3))
+
+
+@pytest.mark.parametrize("colors", [2, 3])
+def test_no_force_gives_zero(colors):
+    assert not averages(np.zeros((1, colors, colors)), 5.7).any()
+    assert not averages(6 * np.eye(colors)[None], 0).any()
+
+
+def test_the_link_itself_is_used_where_the_integral_cancels():
+    np.testing.assert_array_equal(averages(-3 * np.eye(3)[None], 30)[0], MARKER * np.eye(3))
+
+
+def test_the_link_itself_is_used_beyond_the_largest_beta():
+    assert Multihit("analytic", 10, one_link.LARGEST_BETA + 1).method == "none"
+
+
+@pytest.mark.parametrize("beta", [0.1, 2.3, 5, 100])
+def test_su2_gives_the_ratio_of_bessel_functions(beta):
+    lengths = np.linspace(0.01, 6, 20)[:, None, None]
+    directions = reference.random_group(np.random.default_rng(4), (20,), colors=2)
+    exact = directions * special.ive(2, beta * lengths) / special.ive(1, beta * lengths)
+    assert (size(averages(lengths * directions, beta) - exact) / size(exact)).max() < 1e-6
+
+
+@pytest.mark.parametrize(("colors", "beta"), [(3, 0.5), (3, 5.7), (3, 12), (2, 2.3)])
+def test_many_stochastic_hits_approach_the_integral(colors, beta):
+    updater = thermalised(beta, colors)
+    lines = np.zeros((64, 21, colors, colors), np.complex64)
+    Multihit("analytic", 0, beta).write_lines(updater, range(1), 0, lines, 0)
+    for run in range(1, 21):
+        Multihit("stochastic", 1000, beta).write_lines(updater, range(1), 1000 * run, lines, run)
+    exact, hits = lines[:, :1], lines[:, 1:]
+    # Runs share their starting link, which a thousand hits forget to one part in a thousand.
+    overlap = np.sum((hits - exact) * exact.conj(), axis=(2, 3)).real.mean(axis=1)
+    assert abs(overlap.mean()) < TOLERANCE * overlap.std(ddof=1) / 8
+    assert abs(hits.mean(axis=1, keepdims=True) - exact).max() < 0.02
