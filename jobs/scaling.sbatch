@@ -1,7 +1,7 @@
 #!/bin/bash
 # The scaling benchmark, submitted from the top of a checkout:
 #
-#     sbatch jobs/scaling.sbatch [RANKS...]
+#     sbatch jobs/scaling.sbatch [RANKS... [options of benchmarks.scaling]]
 #
 # The rank counts are 1 2 4 8 unless others are named; ask for as many tasks as the largest.
 # The results go to the folder scaling-JOBID.

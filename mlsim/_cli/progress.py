@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import sys
 import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
@@ -49,14 +51,14 @@ class Display(Reporter, ExitStack):
 
     def begin(self, layout: Layout, stored: Progress | None, finished: bool) -> None:
         output = self._parameters.job.output
-        print(f"mlsim {__version__}: {describe_lattice(self._parameters)}")
+        _say(f"mlsim {__version__}: {describe_lattice(self._parameters)}")
         if finished:
-            print(f"{output} is complete: there is nothing left to measure.", flush=True)
+            _say(f"{output} is complete: there is nothing left to measure.")
             return
-        print(f"Running on {describe_layout(self._parameters, layout)}.")
+        _say(f"Running on {describe_layout(self._parameters, layout)}.")
         if stored:
-            print(f"Continuing {output} from {stored.measured} of {stored.total} measurements.")
-        print(f"Results and checkpoints go to {output}.", flush=True)
+            _say(f"Continuing {output} from {stored.measured} of {stored.total} measurements.")
+        _say(f"Results and checkpoints go to {output}.")
 
     def advance(self, progress: Progress) -> None:
         elapsed = time.monotonic() - self._started
@@ -73,7 +75,7 @@ class Display(Reporter, ExitStack):
             self._draw(progress.fraction, status, width)
         elif elapsed >= self._next_line or progress.measured == progress.total:
             now = time.strftime("%Y-%m-%d %H:%M:%S")
-            print(f"[{now}] {math.floor(100 * progress.fraction):3}%  {status}", flush=True)
+            _say(f"[{now}] {math.floor(100 * progress.fraction):3}%  {status}")
             self._next_line = elapsed + min(max(elapsed / 10, SHORTEST_PAUSE), LONGEST_PAUSE)
 
     def _draw(self, fraction: float, status: str, width: int) -> None:
@@ -105,6 +107,14 @@ def describe_layout(parameters: Parameters, layout: Layout) -> str:
     if parameters.chain.replicas > 1:
         words += f" in {_count(layout.groups, 'group')} for {layout.replicas} replicas"
     return f"{words}, process grid {_by(layout.grid)}"
+
+
+def _say(line: str) -> None:
+    """Print a line. A closed pipe or a full log must not end the run, so it ends the log."""
+    try:
+        print(line, flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _by(extents: tuple[int, ...]) -> str:

@@ -74,8 +74,7 @@ def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) ->
             )
         with Signals() as signals:
             simulate(parameters, team, signals, Reporter(), time.time(), overwrite)
-        with team.together():
-            return load(parameters.job.output)
+        return team.on_root(lambda: load(parameters.job.output))
     except MlsimError:
         raise
     except BaseException:

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from mlsim._parameters import Parameters
+from mlsim._parameters.sections import Job
 from mlsim._simulation.stopping import time_limit
 
 ROUND = 1.0  # seconds that the groups work before all ranks confer
-WRITING_SHARE = 0.005  # of the run time, for writes that only serve to show new measurements
+WRITING_SHARE = 0.005  # of the run time
+_DEFAULT_INTERVAL = Job().checkpoint_every
 
 
 class Schedule:
@@ -39,7 +41,7 @@ class Schedule:
         return min(ROUND, self._until_checkpoint(), until_limit)
 
     def checkpoint_is_due(self) -> bool:
-        """Return whether `job.checkpoint_every` has passed since the last write."""
+        """Return whether `job.checkpoint_every`, stretched if writes are slow, has passed."""
         return self._until_checkpoint() <= 0
 
     def write_is_cheap(self) -> bool:
@@ -54,4 +56,7 @@ class Schedule:
         return self._limit - 2 * self._longest_write - time.monotonic()
 
     def _until_checkpoint(self) -> float:
-        return self._written + self._interval - time.monotonic()
+        interval = self._interval
+        if interval >= _DEFAULT_INTERVAL:  # a shorter one was asked for, whatever it costs
+            interval = max(interval, self._last_write / WRITING_SHARE)
+        return self._written + interval - time.monotonic()

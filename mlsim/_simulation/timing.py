@@ -73,7 +73,7 @@ def _after(deadline: float, team: Team) -> bool:
 
 def _stand_in(parameters: Parameters, grid: Extents) -> Extents:
     """Return a lattice that is like a block, but holds every separation and is quick to time."""
-    sections = filter(None, (parameters.polyakov, parameters.wilson))
+    sections = [section for section in (parameters.polyakov, parameters.wilson) if section]
     reach = max((abs(c) for section in sections for r in section.separations for c in r), default=0)
     least = max(4, reach + 2 + reach % 2)  # r = L − 1 would be a case of its own
     time_extent, *space = parameters.lattice.size

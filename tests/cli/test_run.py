@@ -1,6 +1,8 @@
 """`mlsim run` as users start it."""
 
+import os
 import signal
+import sys
 
 import pytest
 
@@ -71,6 +73,15 @@ def test_an_exception_on_one_rank_ends_all_and_loses_nothing(tmp_path, entry):
     job = run_python("-c", FAULT_ON_RANK_1 + entry, source, ranks=2)
     assert job.returncode == 1
     assert "ZeroDivisionError" in job.stderr
+    assert measured(tmp_path / "a.h5") == 2
+
+
+def test_a_closed_log_does_not_end_the_run(tmp_path, monkeypatch):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as log:
+        monkeypatch.setattr(sys, "stdout", log)
+        assert main([str(write_input(tmp_path / "a.toml"))]) == 0
     assert measured(tmp_path / "a.h5") == 2
 
 

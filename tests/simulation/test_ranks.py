@@ -7,6 +7,7 @@ import pytest
 
 import mlsim
 from mlsim._parallel import world
+from mlsim._simulation import schedule
 from mlsim._storage import checkpoint
 from mlsim._storage.sealed import fingerprint
 from tests.simulation.runs import assert_same_run, run, run_steps, two_levels
@@ -33,27 +34,33 @@ def first(ranks):
     team.free()
 
 
-@pytest.mark.parametrize("replicas", [1, 4])
-def test_a_run_continues_on_any_ranks_in_any_groups(folder, monkeypatch, replicas):
+def test_a_run_continues_on_any_ranks_in_any_groups(folder, monkeypatch):
+    def on(name, grid=None):
+        sections = {"lattice": {"size": [8, 4, 6, 4]}, "chain": {"replicas": 3, "measurements": 1}}
+        return two_levels(folder / name, {"grid": grid}, **sections)
+
     monkeypatch.setattr(checkpoint, "PART_BYTES", 1000)
-    sections = {"lattice": {"size": [8, 4, 6, 4]}, "chain": {"replicas": replicas}}
-    for ranks, grid in [(4, None), (1, None), (3, [1, 3, 1]), (2, [1, 1, 2]), (6, [2, 3, 1])]:
+    monkeypatch.setattr(schedule, "ROUND", 0)
+    for ranks, grid, steps in [
+        (1, None, 1),
+        (4, [2, 1, 1], 5),
+        (3, [1, 3, 1], 1),
+        (4, [2, 1, 2], 1),
+    ]:
         with first(ranks) as team:
             if team:
-                job = {"grid": grid, "checkpoint_every": 0}
-                assert run_steps(two_levels(folder / "run.h5", job, **sections), 3, team)
-    with first(4 if replicas == 1 else 8) as team:
+                assert run_steps(on("run.h5", grid), steps, team)
+    with first(3) as team:
         if team:
-            run(two_levels(folder / "run.h5", **sections), team)
+            run(on("run.h5", [1, 1, 1]), team)
     with first(1) as team:
         if team:
-            whole = run(two_levels(folder / "whole.h5", **sections))
-            assert_same_run(folder / "run.h5", whole)
+            assert_same_run(folder / "run.h5", run(on("whole.h5")))
 
 
 def test_a_failed_write_reaches_all_ranks_and_leaves_the_output_whole(folder):
     parameters = two_levels(folder / "run.h5", chain={"replicas": 2})
-    with first(4) as team:
+    with first(2) as team:
         if team:
             run_steps(parameters, 1, team)
             before = parameters.job.output.read_bytes()
@@ -65,12 +72,15 @@ def test_a_failed_write_reaches_all_ranks_and_leaves_the_output_whole(folder):
 def test_sub_communicators_make_runs_of_their_own(folder):
     from mpi4py import MPI
 
-    with first(2) as team:
+    with first(3) as team:
+        part = world().rank // 2
+        comm = MPI.COMM_WORLD.Split(part)
         if team:
             parameters = two_levels(
-                folder / f"{team.rank}.h5", chain={"measurements": 1 + team.rank}
+                folder / f"{part}.h5", level=None, chain={"measurements": 1 + part}
             )
-            assert mlsim.run(parameters, comm=MPI.COMM_SELF).measurements == 1 + team.rank
+            assert mlsim.run(parameters, comm=comm).measurements == 1 + part
+        comm.Free()
 
 
 def test_ranks_with_different_inputs_are_refused(folder):

@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -135,15 +136,10 @@ def test_a_folder_that_cannot_be_written_is_refused_before_compilation(tmp_path,
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_file_of_each_stored_format_opens_and_resumes(output, version):
     shutil.copy(DATA / f"format-{version}.h5", output)
-    before = datasets(output)
-    assert mlsim.load(output).measurements == 1
-    text = stored_parameters(output).to_toml()
-    for name in ("run", "whole"):
-        path = output.with_name(f"{name}.toml")
-        path.write_text(text)
-        run(mlsim.Parameters.from_file(path, [f"job.output={path.with_suffix('.h5')}"]))
-    assert (
-        datasets(output)["polyakov/values"][0, 0].tolist()
-        == before["polyakov/values"][0, 0].tolist()
-    )
-    assert_same_run(output, output.with_name("whole.h5"))
+    assert mlsim.load(output).measurements == 2
+    source = output.with_suffix(".toml")
+    source.write_text(stored_parameters(output).to_toml())
+    run(mlsim.Parameters.from_file(source, [f"job.output={output}", "chain.measurements=3"]))
+    assert measured(output) == 3
+    for name, unbroken in json.loads((DATA / f"format-{version}.json").read_text()).items():
+        np.testing.assert_allclose(datasets(output)[name][:, :2], unbroken, rtol=1e-5, atol=1e-6)

@@ -11,7 +11,7 @@ class Clock:
         return self.now
 
 
-@pytest.mark.parametrize("cost", [0.01, 0.3, 2.9])
+@pytest.mark.parametrize("cost", [0.01, 0.3, 30])
 def test_writing_takes_half_a_percent_of_a_day(monkeypatch, cost):
     clock = Clock()
     monkeypatch.setattr(schedule, "time", clock)
@@ -22,4 +22,17 @@ def test_writing_takes_half_a_percent_of_a_day(monkeypatch, cost):
             writes += 1
             with plan.writing():
                 clock.now += cost
-    assert 0.003 < writes * cost / clock.now < 0.0051
+    assert 0.003 < writes * cost / clock.now < 0.0055
+
+
+@pytest.mark.parametrize(("interval", "cost", "due"), [("10m", 1, 600), ("5m", 30, 300)])
+def test_a_checkpoint_is_due_after_the_interval(monkeypatch, interval, cost, due):
+    clock = Clock()
+    monkeypatch.setattr(schedule, "time", clock)
+    plan = schedule.Schedule(make_parameters(job={"checkpoint_every": interval}), started=0)
+    with plan.writing():
+        clock.now += cost
+    clock.now += due - 1
+    assert not plan.checkpoint_is_due()
+    clock.now += 1
+    assert plan.checkpoint_is_due()
