@@ -68,9 +68,7 @@ def main() -> None:
                 [*launcher, sys.executable, "-m", __spec__.name, *options]
             )
             peak, arrays = json.loads(output.splitlines()[-1])
-            print(
-                f"{extent}^4 on {ranks} ranks: peak {peak:4.0f} MB, of which arrays {arrays:4.0f} MB"
-            )
+            print(f"{extent}^4 on {ranks} ranks: peak {peak:4.0f} MB, arrays {arrays:4.0f} MB")
     print(f"First sweep on 12^4 after {statistics.median(first_sweep() for _ in range(5)):.2f} s")
 
 

@@ -83,9 +83,8 @@ def report(results: dict[str, Any], folder: Path) -> None:
             shares = [efficiency(kind, row, rows[0]) for row in rows]
             for row, share in zip(rows, shares, strict=True):
                 size = " x ".join(map(str, row["size"]))
-                print(
-                    f"{kind:7}{source:9}{row['ranks']:5} ranks {size:18}{row['seconds']:8.3f} s{share:6.0%}"
-                )
+                case = f"{kind:7}{source:9}{row['ranks']:5} ranks {size:18}"
+                print(f"{case}{row['seconds']:8.3f} s{share:6.0%}")
             if rows:
                 axes.plot([row["ranks"] for row in rows], shares, style, label=source)
         axes.set_xscale("log", base=2)

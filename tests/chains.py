@@ -69,7 +69,7 @@ def estimate(history):
 
 
 def assert_agree(ours, theirs, visible_bias=None):
-    """Compare two (value, error). With `visible_bias`, such a relative bias must be out of bounds."""
+    """Compare two (value, error); a relative bias of `visible_bias` must be out of bounds."""
     allowed = TOLERANCE * np.hypot(ours[1], theirs[1])
     assert abs(ours[0] - theirs[0]) < allowed, f"{ours} against {theirs}"
     if visible_bias:

@@ -26,6 +26,7 @@ def cpu() -> tuple[str, str]:
     )
 
 
+@cache
 def _has(feature: str) -> bool:
     return f"+{feature}" in cpu()[1].split(",")
 

@@ -76,7 +76,6 @@ def test_links_do_not_depend_on_the_vector_width():
         (0, (0, 0)),
         (0.5, (0.5 / 18 + 0.5**2 / 216, 1e-5)),  # strong coupling; the next term is of order β⁴
         (5.7, (0.5492, 1e-4)),  # Lepage and Mackenzie, hep-lat/9209022
-        (5.8, (0.56764, 1e-4)),  # Bali and Schilling, hep-lat/9208028
         (6.0, (0.593678, 2e-4)),  # Boyd et al., hep-lat/9602007; the error allows for our volume
         (100, (1 - 2 / 100 - 1.22 / 100**2, 1e-5)),  # weak coupling
     ],

@@ -1,0 +1,51 @@
+import pytest
+
+from mlsim._cli.main import main
+from mlsim._parameters import Parameters
+from tests.helpers import run_mlsim, write_input
+
+
+@pytest.fixture
+def source(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return write_input(tmp_path / "in.toml", chain={"seed": 77})
+
+
+def test_tuning_on_two_ranks_writes_an_input_with_the_other_settings_kept(source):
+    source.write_text("# mine\n" + source.read_text())
+    done = run_mlsim("tune", source, "--output", "out.toml", "--budget", "4s", ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Best:") == 1
+    differences = Parameters.from_file("out.toml").physics_differences(Parameters.from_file(source))
+    assert all(key.startswith(("level", "multihit")) for key in differences)
+    assert source.with_name("out.toml").read_text().startswith("# mine\n")
+
+
+def test_a_budget_that_is_over_at_once_still_gives_an_input_and_says_so(source, capsys):
+    assert main(["tune", "in.toml", "--output", "out.toml", "--budget", "0.001s"]) == 0
+    assert "cut the search short" in capsys.readouterr().out
+    assert Parameters.from_file("out.toml").chain.seed == 77
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--output", "in.toml"], "exists already"),
+        (["--output", "missing/out.toml"], "cannot be written"),
+        (["--output", "."], "is a folder"),
+        (["--output", "out.toml", "--budget", "soon"], "--budget"),
+        (["--output", "out.toml", "--budget", "0"], "no time at all"),
+        (["--output", "out.toml", "--error", "5"], "0.01 for 1 %"),
+    ],
+)
+def test_bad_options_are_refused_and_nothing_is_written(source, capsys, options, cause):
+    text = source.read_text()
+    assert main(["tune", "in.toml", *options]) == 2
+    assert cause in capsys.readouterr().err
+    assert [path.read_text() for path in source.parent.iterdir()] == [text]
+
+
+def test_glueballs_alone_are_refused_by_name(source, capsys):
+    write_input(source, polyakov=None, glueball={"channels": ["A1++"]})
+    assert main(["tune", "in.toml", "--output", "out.toml"]) == 2
+    assert "[glueball]" in capsys.readouterr().err

@@ -1,0 +1,81 @@
+"""Tuning on a clock that never runs out, and with fixed costs: nothing here depends on time."""
+
+import itertools
+from types import SimpleNamespace
+
+import pytest
+
+from mlsim._parallel import Team
+from mlsim._parameters import Level
+from mlsim._simulation.fields import Fields
+from mlsim._tuning import timing
+from mlsim._tuning.confinement import diagnose
+from mlsim._tuning.report import Report
+from mlsim._tuning.scheme import Scheme
+from mlsim._tuning.search import Search
+from mlsim._tuning.workbench import Workbench, hardest_loop
+from tests.helpers import make_parameters
+
+
+def bench_for(parameters):
+    clock = itertools.count()
+    budget = SimpleNamespace(seconds=1e9, used=lambda: next(clock) * 1e-7)
+    bench = Workbench(hardest_loop(parameters), Team(), (1, 1, 1), budget)
+    bench.thermalize(Fields(parameters), 1, print)
+    return bench
+
+
+def search(monkeypatch, **sections):
+    monkeypatch.setattr(timing, "_seconds", lambda part: getattr(part, "args", [1])[0])
+    monkeypatch.setattr("mlsim._tuning.trials._MOST_FIELDS", 1)
+    parameters, lines = make_parameters(**sections), []
+    bench = bench_for(parameters)
+    searcher = Search(bench, parameters, Report(bench.target, lines.append))
+    return searcher.run(), searcher.trials, "\n".join(lines)
+
+
+def test_the_largest_loop_is_the_target():
+    sections = {"lattice": {"size": [8] * 4}, "polyakov": {"separations": [1, 3, 7]}}
+    small = {"separations": [2, 4], "times": [2, 4], "smearing": [0, 5]}
+    target = hardest_loop(make_parameters(wilson=small, **sections))
+    assert (target.polyakov.separations, target.wilson) == (((3, 0, 0),), None)
+    target = hardest_loop(make_parameters(wilson=small | {"times": [7]}, **sections))
+    assert (target.polyakov, target.wilson.times, target.wilson.smearing) == (None, (7,), (5,))
+
+
+def test_a_thin_slice_is_ordered_and_a_thick_one_confines():
+    bench = bench_for(make_parameters(lattice={"size": [8] * 4, "beta": 5.6}))
+    thin, thick = (diagnose(bench, thickness, Scheme("analytic")) for thickness in (1, 3))
+    assert (thin.usable, thick.confined) == (False, True)
+    assert thin.mass < 0.2
+    assert thick.norms[1] < thick.norms[0] / 2
+
+
+def test_averaging_in_steps_equals_averaging_at_once():
+    scheme, outcomes = Scheme("analytic", 0, (Level(thickness=2),)), []
+    for counts in [1, 2, 6], [6]:
+        bench = bench_for(make_parameters())
+        outcomes.append(dict(bench.averages(scheme, iter(counts)))[6])
+    assert outcomes[0].mean == pytest.approx(outcomes[1].mean, rel=1e-12)
+
+
+def test_the_search_rejects_thin_slices_and_beats_the_plain_estimator(monkeypatch):
+    lattice = {"size": [8, 6, 6, 6], "beta": 5.6}
+    scheme, trials, text = search(monkeypatch, lattice=lattice, polyakov={"separations": [2]})
+    assert "too thin to be confined" in text
+    assert scheme.levels[-1].thickness == 2
+    assert trials.cost(scheme) < trials.cost(Scheme("analytic")) - 2
+
+
+def test_with_no_confined_slice_there_are_no_levels(monkeypatch):
+    scheme, _, text = search(monkeypatch, lattice={"beta": 9})
+    assert scheme.levels == ()
+    assert "levels cannot help" in text
+
+
+def test_the_result_can_give_all_wilson_times(monkeypatch):
+    wilson = {"separations": [2], "times": [3]}
+    sections = {"lattice": {"size": [6, 4, 4, 4], "beta": 5.4}, "polyakov": None, "wilson": wilson}
+    scheme, trials, _ = search(monkeypatch, **sections)
+    assert scheme.applied(make_parameters(**sections))
+    assert any(tried.levels for tried in trials.outcomes)
