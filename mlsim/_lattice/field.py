@@ -11,12 +11,11 @@ import numpy as np
 from mlsim._lattice.decomposition import Block
 from mlsim._lattice.group import reunitarized
 from mlsim._lattice.halo import Halo
-from mlsim._lattice.layout import Layout, Neighbours
-from mlsim._lattice.stencil import LinkSet, Theory, link_set, sites
+from mlsim._lattice.layout import Layout
+from mlsim._lattice.stencil import LinkSet, Theory, Tour, link_set, sites
 from mlsim._parallel import Team
 from mlsim._simd.host import aligned_zeros, vector_width
 from mlsim._simd.kernel import kernel
-from mlsim._simd.memory import Array
 
 
 class Lattice:
@@ -98,14 +97,12 @@ class GaugeField:
         layout = self.lattice.layout
         compiled = kernel(function, *settings, self.lattice.theory)
         return lambda links, *arguments: compiled(
-            self.links, layout.neighbours, links, layout.all_vectors, *arguments
+            Tour(self.links, layout.neighbours, links, layout.all_vectors), *arguments
         )
 
 
-def _reunitarize(
-    theory: Theory, field: Array, neighbours: Neighbours, links: LinkSet, vectors: Array
-) -> None:
-    for site in sites(theory, field, neighbours, links, vectors):
+def _reunitarize(theory: Theory, tour: Tour) -> None:
+    for site in sites(theory, tour):
         for t, mu in site.links():
             site.store(t, mu, reunitarized(site.link(t, mu)))
 

@@ -67,12 +67,20 @@ def link_set(
     )
 
 
+class Tour(NamedTuple):
+    """The first argument of every kernel on the gauge field: which links to visit, and where."""
+
+    field: Any
+    neighbours: Neighbours
+    links: LinkSet
+    vectors: Any
+
+
 class Site:
     """One vector of spatial sites x, at all times, with the neighbours of `links` gathered."""
 
-    def __init__(
-        self, theory: Theory, field: Array, neighbours: Neighbours, links: LinkSet, vector: Integer
-    ) -> None:
+    def __init__(self, theory: Theory, tour: Tour, vector: Integer) -> None:
+        field, neighbours, links, _ = tour
         d, width = theory.dimensions, theory.width
         self.theory, self.vector = theory, vector
         self._field = field = field.reshape(*field.shape[:2], d, theory.reals, width)
@@ -146,12 +154,10 @@ class Site:
         return where(direction.equals(0), following, t)
 
 
-def sites(
-    theory: Theory, field: Array, neighbours: Neighbours, links: LinkSet, vectors: Array
-) -> Iterator[Site]:
-    """Loop over `vectors`. Every kernel on the gauge field starts with these five arguments."""
-    for k in loop(vectors.shape[0]):
-        yield Site(theory, field, neighbours, links, vectors[k].to(np.int64))
+def sites(theory: Theory, tour: Tour) -> Iterator[Site]:
+    """Loop over the vectors of `tour`."""
+    for k in loop(tour.vectors.shape[0]):
+        yield Site(theory, tour, tour.vectors[k].to(np.int64))
 
 
 def _pairs(table: Array, start: Any, stop: Any) -> Iterator[tuple[Integer, Integer]]:

@@ -15,8 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mlsim._lattice.field import GaugeField, Lattice
-from mlsim._lattice.layout import Neighbours
-from mlsim._lattice.stencil import LinkSet, Theory, sites
+from mlsim._lattice.stencil import Theory, Tour, sites
 from mlsim._multilevel.hierarchy import TimeSlice
 from mlsim._simd.control import Variable
 from mlsim._simd.memory import Array
@@ -102,16 +101,9 @@ class Glueball:
         return dict(zip(times, np.concatenate(components, axis=2).transpose(1, 2, 0), strict=True))
 
 
-def _sum_loops(
-    theory: Theory,
-    field: Array,
-    neighbours: Neighbours,
-    links: LinkSet,
-    vectors: Array,
-    sums: Array,
-) -> None:
+def _sum_loops(theory: Theory, tour: Tour, sums: Array) -> None:
     """Add up, for each link, its plaquettes and its four chairs with the signs of ν ρ."""
-    for site in sites(theory, field, neighbours, links, vectors):
+    for site in sites(theory, tour):
         for t, mu in site.links():
             staples, odd = Variable(theory.unit(0)), Variable(theory.unit(0))
             chairs = Variable(theory.real(0))

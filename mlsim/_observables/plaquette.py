@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 from mlsim._lattice.field import GaugeField
-from mlsim._lattice.layout import Neighbours
-from mlsim._lattice.stencil import LinkSet, Theory, sites
+from mlsim._lattice.stencil import Theory, Tour, sites
 from mlsim._simd.memory import Array
 
 
@@ -21,15 +20,8 @@ def plaquette(field: GaugeField) -> float:
     return float(lattice.team.sum(sums).sum()) / terms / theory.colors
 
 
-def _sum_traces(
-    theory: Theory,
-    field: Array,
-    neighbours: Neighbours,
-    links: LinkSet,
-    vectors: Array,
-    sums: Array,
-) -> None:
-    for site in sites(theory, field, neighbours, links, vectors):
+def _sum_traces(theory: Theory, tour: Tour, sums: Array) -> None:
+    for site in sites(theory, tour):
         for t, mu in site.links():
             traces = site.staples(t, mu).inner(site.link(t, mu))
             sums[0] = sums.load(theory.width) + site.summand(traces)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mlsim._lattice.layout import Neighbours
-from mlsim._lattice.stencil import LinkSet, Site, Theory, sites
+from mlsim._lattice.stencil import Site, Theory, Tour, sites
 from mlsim._simd.algebra import Matrix
 from mlsim._simd.control import Variable, loop, when
 from mlsim._simd.memory import Array
@@ -48,17 +47,14 @@ def _lines(
     method: str,
     rng: str,
     theory: Theory,
-    field: Array,
-    neighbours: Neighbours,
-    links: LinkSet,
-    vectors: Array,
+    tour: Tour,
     lines: Array,
     sample: Integer,
     beta: Real,
     rule: one_link.Rule,
     *randomness: Array | Integer,
 ) -> None:
-    for site in sites(theory, field, neighbours, links, vectors):
+    for site in sites(theory, tour):
         line = Variable(theory.unit())
         for t, mu in site.links():
             if method == "analytic":

@@ -12,8 +12,7 @@ import numpy as np
 
 from mlsim._lattice.field import GaugeField, Lattice
 from mlsim._lattice.group import reunitarized
-from mlsim._lattice.layout import Neighbours
-from mlsim._lattice.stencil import LinkSet, Theory, sites
+from mlsim._lattice.stencil import LinkSet, Theory, Tour, sites
 from mlsim._simd.algebra import Complex, Matrix
 from mlsim._simd.control import Variable, loop, when, where
 from mlsim._simd.memory import Array
@@ -46,16 +45,8 @@ class Smearing:
                 yield self.steps.index(step), field
 
 
-def _smear(
-    theory: Theory,
-    field: Array,
-    neighbours: Neighbours,
-    links: LinkSet,
-    vectors: Array,
-    smeared: Array,
-    alpha: Real,
-) -> None:
-    for site in sites(theory, field, neighbours, links, vectors):
+def _smear(theory: Theory, tour: Tour, smeared: Array, alpha: Real) -> None:
+    for site in sites(theory, tour):
         for t, mu in site.links():
             staples = site.staples(t, mu, first_direction=1)
             link = site.link(t, mu)

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from mlsim._lattice.field import GaugeField
-from mlsim._lattice.layout import Neighbours
-from mlsim._lattice.stencil import LinkSet, Theory, sites
+from mlsim._lattice.stencil import LinkSet, Theory, Tour, sites
 from mlsim._simd.kernel import kernel
 from mlsim._simd.memory import Array
 from mlsim._simd.values import Integer, Real
@@ -53,15 +52,13 @@ class Updater:
     def _sweep(self, run: Callable[..., None], links: LinkSet, *arguments: Any) -> None:
         lattice, field = self.field.lattice, self.field.links
         for stage, halo in zip(lattice.layout.stages, lattice.halos, strict=True):
-            run(field, lattice.layout.neighbours, links, stage.vectors, *arguments)
+            run(Tour(field, lattice.layout.neighbours, links, stage.vectors), *arguments)
             halo.refresh(field, links)
         self.work += len(links.visited) * lattice.block.volume * lattice.team.size
 
 
-def _overrelax(
-    theory: Theory, field: Array, neighbours: Neighbours, links: LinkSet, vectors: Array
-) -> None:
-    for site in sites(theory, field, neighbours, links, vectors):
+def _overrelax(theory: Theory, tour: Tour) -> None:
+    for site in sites(theory, tour):
         for t, mu in site.links():
             staples = site.staples(t, mu)
             site.store(t, mu, link.overrelax(site.link(t, mu), staples))
@@ -70,15 +67,12 @@ def _overrelax(
 def _heatbath(
     rng: str,
     theory: Theory,
-    field: Array,
-    neighbours: Neighbours,
-    links: LinkSet,
-    vectors: Array,
+    tour: Tour,
     beta: Real,
     state: Array,
     tick: Integer,
 ) -> None:
-    for site in sites(theory, field, neighbours, links, vectors):
+    for site in sites(theory, tour):
         for t, mu in site.links():
             staples = site.staples(t, mu)
             draw = link.stream(rng, state, site, t, mu, tick)
