@@ -73,7 +73,7 @@ def test_sub_communicators_make_runs_of_their_own(folder):
     from mpi4py import MPI
 
     with first(3) as team:
-        part = world().rank // 2
+        part = world().rank // 2 if team else 2
         comm = MPI.COMM_WORLD.Split(part)
         if team:
             parameters = two_levels(
