@@ -82,6 +82,7 @@ class Group:
                 replica: {name: np.array([row[name] for row in rows]) for name in rows[0]}
                 for replica, rows in finished.items()
             },
+            {replica: chain.measured for replica, chain in self._chains.items()},
             {replica: chain.work for replica, chain in self._chains.items()},
             {replica: chain.busy for replica, chain in self._chains.items()},
             warnings,

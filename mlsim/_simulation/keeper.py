@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mlsim._errors import MlsimError
+from mlsim._errors import InputError, MlsimError
 from mlsim._multilevel.cost import link_updates
 from mlsim._observables.datasets import labels, shapes
 from mlsim._parameters import Parameters
@@ -18,7 +18,7 @@ from mlsim._simulation.schedule import Schedule
 from mlsim._simulation.stopping import Stopped
 from mlsim._storage.checkpoint import Part, write_parts
 from mlsim._storage.history import History
-from mlsim._storage.output import Output
+from mlsim._storage.output import START_AFRESH, Output
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,10 @@ class Keeper:
         """Take in all ranks' reports, after a round or before the first."""
         for report in reports:
             self._take(report)
+        counts = self._history.counts
+        if any(counts[r] != n for report in reports for r, n in report.measured.items()):
+            edited = f"{self.output.name} has been edited: its results do not fit its checkpoint."
+            return Verdict(write=False, error=InputError(f"{edited} {START_AFRESH}"))
         self._reporter.advance(self._progress())
         if failure := next((report.failure for report in reports if report.failure), None):
             return Verdict(not any(report.owes_field for report in reports), error=failure)

@@ -21,6 +21,7 @@ class Report:
 
     signal: str | None
     batches: dict[int, dict[str, np.ndarray]] = field(default_factory=dict)
+    measured: dict[int, int] = field(default_factory=dict)
     work: dict[int, int] = field(default_factory=dict)
     busy: dict[int, bool] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

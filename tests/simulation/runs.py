@@ -69,6 +69,14 @@ def run_steps(parameters, steps, team=None):
     return False
 
 
+def run_in_pieces(parameters, steps):
+    """Stop and continue a run every `steps` steps until it is finished; return the stops."""
+    for stops in range(40):
+        if not run_steps(parameters, steps):
+            return stops
+    pytest.fail("the run does not come to an end")
+
+
 def datasets(path):
     """Return all datasets of a file by name."""
     found = {}

@@ -9,7 +9,14 @@ from mlsim._lattice.decomposition import Block
 from mlsim._parallel import Team
 from mlsim._storage.checkpoint import last_field
 from mlsim._storage.gauge import read_field
-from tests.simulation.runs import assert_same_run, datasets, measured, run, run_steps, two_levels
+from tests.simulation.runs import (
+    assert_same_run,
+    datasets,
+    measured,
+    run,
+    run_in_pieces,
+    two_levels,
+)
 
 SAVING = {"measurements": 10, "thermalization": 30, "save_every": 1}
 
@@ -40,8 +47,7 @@ def test_files_are_measured_in_numeric_order_and_named_in_the_results(source, tm
 
 
 def test_measuring_on_files_resumes_exactly_and_takes_in_new_files():
-    while run_steps(on_files(files=["cfg2", "cfg9"]), 3):
-        pass
+    assert run_in_pieces(on_files(files=["cfg2", "cfg9"]), 3) >= 2
     assert_same_run(run(on_files()), run(on_files("whole.h5")))
 
 

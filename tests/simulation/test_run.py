@@ -18,6 +18,7 @@ from tests.simulation.runs import (
     datasets,
     measured,
     run,
+    run_in_pieces,
     run_steps,
     two_levels,
 )
@@ -73,10 +74,7 @@ def test_the_output_holds_what_the_chain_measures(output):
     ids=["levels", "plain", "replicas", "ranlux", "su2", "wilson", "glueball"],
 )
 def test_a_run_in_pieces_equals_an_unbroken_run(output, sections, steps):
-    pieces = 1
-    while run_steps(two_levels(output, **sections), steps):
-        pieces += 1
-    assert pieces >= 3
+    assert run_in_pieces(two_levels(output, **sections), steps) >= 2
     assert_same_run(output, run(two_levels(output.with_name("whole.h5"), **sections)))
 
 

@@ -69,6 +69,13 @@ def test_a_foreign_file_is_not_replaced(tmp_path):
         assert path.read_bytes() == before
 
 
+def test_results_that_do_not_fit_the_checkpoint_are_refused(output):
+    with h5py.File(output, "r+") as file:
+        del file["checkpoint/replicas/0"]
+    with pytest.raises(InputError, match="has been edited"):
+        run(longer(output))
+
+
 def test_a_newer_format_is_refused(output):
     with h5py.File(output, "r+") as file:
         file.attrs["format_version"] = 99
