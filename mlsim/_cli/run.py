@@ -46,3 +46,4 @@ def _summarise(parameters: Parameters) -> None:
     from mlsim._cli.tables import print_summary
 
     print_summary(load(parameters.job.output), table_1(parameters))
+    print(f"\n`mlsim analyze {parameters.job.output}` prints all observables and derived physics.")

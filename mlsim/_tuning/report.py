@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from mlsim._parameters import Parameters
 from mlsim._parameters.durations import format_duration
 from mlsim._tuning.confinement import ORDERED, Diagnosis
 from mlsim._tuning.scheme import Scheme
 from mlsim._tuning.trials import Trials
+from mlsim._tuning.variance import signal, typical_distance
 
 
 class Report:
@@ -61,9 +60,9 @@ class Report:
         )
 
     def scan(self, scheme: Scheme, trials: Trials) -> None:
-        distance, signal = np.mean([(o.distance, o.signal) for o in trials.outcomes[scheme]], 0)
+        distance = typical_distance(trials.outcomes[scheme])
         self._say(
-            f"{trials.seconds(scheme):9.3g} {distance:9.2e} {signal:6.2f} "
+            f"{trials.seconds(scheme):9.3g} {distance:9.2e} {signal(trials.mean(), distance):6.2f} "
             f"{math.exp(trials.cost(scheme)):10.2e}  {scheme}"
         )
 

@@ -56,6 +56,7 @@ class Search:
                     break
             best = self._climb(best, [_mix(0, -1), _mix(0, 1)], 0.45)
             best = self._climb(best, [_scale(0, "updates", 2)], 0.5)
+            best = self._leader(best)
             while (deeper := self._add_level(best)) is not best:
                 best = deeper
         return self.trials.best(lambda scheme: bool(scheme.applied(self._parameters))) or plain
@@ -110,13 +111,17 @@ class Search:
 
     def _climb(self, best: Scheme, moves: Iterable[Move], share: float) -> Scheme:
         """Repeat the first of `moves` that gains, for as long as it does."""
-        start = best
+        start = best = self._leader(best)
         for move in moves:
             while (moved := self._better(best, move(best), share)) is not best:
                 best = moved
             if best is not start:
                 break
         return best
+
+    def _leader(self, scheme: Scheme) -> Scheme:
+        """Return the best with as many levels. Later trials sharpen the ranks of earlier ones."""
+        return self.trials.best(lambda other: len(other.levels) == len(scheme.levels)) or scheme
 
     def _better(self, best: Scheme, candidate: Scheme, share: float) -> Scheme:
         scanned = self._scan(candidate, share)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlsim._tuning.scheme import Scheme
 from mlsim._tuning.timing import Timing
-from mlsim._tuning.variance import Spread, log_variance
+from mlsim._tuning.variance import Spread, log_variance, pooled_mean
 from mlsim._tuning.workbench import Workbench
 
 _MOST_FIELDS = 6
@@ -31,8 +31,7 @@ class Trials:
 
     def log_variance(self, scheme: Scheme) -> float:
         """Return the logarithm of the estimated variance of one measurement."""
-        pool = list(itertools.chain.from_iterable(self.outcomes.values()))
-        return log_variance(self.outcomes[scheme], pool)
+        return log_variance(self.outcomes[scheme], self._pool())
 
     def seconds(self, scheme: Scheme) -> float:
         """Return the time for one measurement."""
@@ -49,11 +48,11 @@ class Trials:
         return min(filter(condition, self.outcomes), key=self.cost, default=None)
 
     def mean(self) -> float:
-        """Return the loop's value, from the scans' best schemes weighted by their variances."""
-        schemes = [min(steps, key=self.log_variance) for steps in self._scanned.values() if steps]
-        logs = np.array([self.log_variance(scheme) for scheme in schemes])
-        means = [np.mean([outcome.mean for outcome in self.outcomes[s]]) for s in schemes]
-        return float(np.average(means, weights=np.exp(logs.min() - logs)))
+        """Return the loop's value, as far as the trials know it."""
+        return pooled_mean(self._pool())
+
+    def _pool(self) -> list[Spread]:
+        return list(itertools.chain.from_iterable(self.outcomes.values()))
 
     def scan(self, scheme: Scheme) -> Scheme | None:
         """Return `scheme` with the best number of samples on its outermost level.

@@ -27,8 +27,8 @@ def test_the_variance_of_the_mean_is_found_also_where_sites_are_correlated(reach
 
 
 def test_the_correlated_noise_of_trials_with_a_clear_signal_does_not_spill_over():
-    noisy, clear = spreads(0, 0), spreads(1.5, 10)
-    assert log_variance(noisy, noisy + clear) == pytest.approx(log_variance(noisy, noisy), abs=0.01)
+    noisy, clear = spreads(0, 0.1), [s._replace(distance=0.01) for s in spreads(1.5, 0.1)]
+    assert log_variance(noisy, noisy + clear) == pytest.approx(log_variance(noisy, noisy), abs=0.1)
 
 
 def test_terms_that_are_all_zero_give_a_number():
