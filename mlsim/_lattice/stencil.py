@@ -107,11 +107,9 @@ class Site:
         used = self.local_site.load(self.theory.width) >= 0
         return where(used, values, 0).to(np.float64)
 
-    def link(self, t: Integer, mu: Integer | int, a: Any = 0, b: Any = 0) -> Matrix:
-        """Return U_mu at time t and x + a − b. Direction 0 stands for no step in space."""
-        stored = self._field[t, self._around[a, b], mu]
-        reals = [stored[k].load(self.theory.width) for k in range(self.theory.reals)]
-        return complete(Matrix.from_reals(reals, self.theory.colors))
+    def link(self, t: Integer, mu: Integer) -> Matrix:
+        """Return U_mu(t, x)."""
+        return self._link(self._planes(t)[1], self.vector, mu)
 
     def store(self, t: Integer, mu: Integer, link: Matrix, field: Array | None = None) -> None:
         """Set U_mu(t, x), in another `field` if one is given."""
@@ -121,19 +119,22 @@ class Site:
 
     def forward_staple(self, t: Integer, mu: Integer, nu: Integer) -> Matrix:
         """Return U_nu(x) U_mu(x + nu) U_nu(x + mu)†."""
+        _, now, later = self._planes(t)
         return product(
-            self.link(t, nu),
-            self.link(self._later(t, nu), mu, nu),
-            self.link(self._later(t, mu), nu, mu).H,
+            self._link(now, self.vector, nu),
+            self._link(where(nu.equals(0), later, now), self._around[nu, 0], mu),
+            self._link(where(mu.equals(0), later, now), self._around[mu, 0], nu).H,
         )
 
     def backward_staple(self, t: Integer, mu: Integer, nu: Integer) -> Matrix:
         """Return U_nu(x − nu)† U_mu(x − nu) U_nu(x − nu + mu)."""
-        back = where(nu.equals(0), where(t.equals(0), self._field.shape[0], t) - 1, t)
+        earlier, now, later = self._planes(t)
+        back = where(nu.equals(0), earlier, now)
+        across = where(nu.equals(0), earlier, where(mu.equals(0), later, now))
         return product(
-            self.link(back, nu, 0, nu).H,
-            self.link(back, mu, 0, nu),
-            self.link(self._later(back, mu), nu, mu, nu),
+            self._link(back, self._around[0, nu], nu).H,
+            self._link(back, self._around[0, nu], mu),
+            self._link(across, self._around[mu, nu], nu),
         )
 
     def staples(self, t: Integer, mu: Integer, first_direction: int = 0) -> Matrix:
@@ -149,9 +150,18 @@ class Site:
         for k in loop(first_direction, self.theory.dimensions - 1):
             yield where(k < mu, k, k + 1)
 
-    def _later(self, t: Integer, direction: Integer) -> Integer:
-        following = where(t + 1 < self._field.shape[0], t + 1, 0)
-        return where(direction.equals(0), following, t)
+    def _planes(self, t: Integer) -> list[Integer]:
+        """Return the numbers of the first links at t − 1, t and t + 1."""
+        extent, vectors = self._field.shape[:2]
+        times = where(t.equals(0), extent, t) - 1, t, where(t + 1 < extent, t + 1, 0)
+        return [time * (vectors * self.theory.dimensions) for time in times]
+
+    def _link(self, plane: Integer, vector: Integer, mu: Integer) -> Matrix:
+        theory = self.theory
+        number = plane + vector.to(np.int64) * theory.dimensions + mu
+        stored = self._field.reshape(-1, theory.reals, theory.width)[number]
+        reals = [stored[k].load(theory.width) for k in range(theory.reals)]
+        return complete(Matrix.from_reals(reals, theory.colors))
 
 
 def sites(theory: Theory, tour: Tour) -> Iterator[Site]:

@@ -6,7 +6,7 @@ Here the lanes run along a row of the result, so the two factors can sit at any 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,22 +20,29 @@ from mlsim._simd.values import Integer, Real, constant
 _MOST_ROWS = 12  # accumulators at a time; with their operands they fit 16 registers
 
 
+class Pairs(NamedTuple):
+    """Displacements that are worked on together, so that each site's lines are read once."""
+
+    rows: Any  # [displacement]: its place in the means
+    partners: Any  # [displacement, x]: as `Shift.partner`
+
+
 def add_two_link(
     means: np.ndarray,
     weight: float,
     count: int,
     left: np.ndarray,
     right: tuple[np.ndarray, np.ndarray],
-    partner: np.ndarray,
+    pairs: Pairs,
 ) -> None:
-    """Add weight × left[x]* ⊗ right[partner[x]], eq. (3.2), for `count` samples to means[x].
+    """Add weight × left[x]* ⊗ right[x + r], eq. (3.2), for `count` samples to means[r, x].
 
     Lines are (site, sample, N, N) complex64, and `right` is the block's with the fetched ones.
     Samples are added one by one, so the result does not depend on how they were batched.
     """
     run = kernel(_add_two_link, left.shape[-1], vector_width() // 2)
     own, fetched = (lines.view(np.float32) for lines in right)
-    run(means.view(np.float64), weight, count, left.view(np.float32), own, fetched, partner)
+    run(means.view(np.float64), weight, count, left.view(np.float32), own, fetched, pairs)
 
 
 def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -57,7 +64,7 @@ def _add_two_link(
     left: Array,
     own: Array,
     fetched: Array,
-    partner: Array,
+    pairs: Pairs,
 ) -> None:
     size, volume = colors**2, left.shape[0]
     conjugates = Array.local(np.float64, LONGEST_BATCH, 2 * size)
@@ -70,13 +77,12 @@ def _add_two_link(
                 scale = constant([1, -1] * (lanes // 2), np.float64, lanes) * weight
                 line = left.vector((x, sample, column), lanes).to(np.float64)
                 conjugates[sample, column] = line * scale
-        y = partner[x]
-        right = own[y].unless(y >= volume, fetched[y - volume])
-        _regroup(means[x], total, colors)
-        _add_outer_products(
-            total, count, lambda k, i: conjugates[k].reshape(size, 2)[i], right, width
-        )
-        _regroup(total, means[x], colors)
+        for r in loop(pairs.rows.shape[0]):
+            y, mean = pairs.partners[r, x], means[pairs.rows[r], x]
+            right = own[y].unless(y >= volume, fetched[y - volume])
+            _regroup(mean, total, colors)
+            _add_outer_products(total, count, conjugates.reshape(-1, size, 2), right, width)
+            _regroup(total, mean, colors)
 
 
 def _pieces(reals: int, width: int) -> list[tuple[int, int]]:
@@ -93,20 +99,22 @@ def _regroup(source: Array, target: Array, colors: int) -> None:
 
 
 def _multiply(rows: int, size: int, width: int, left: Array, right: Array, out: Array) -> None:
-    total = Array.local(np.float64, rows, 2 * size)
+    total, columns = Array.local(np.float64, rows, 2 * size), Array.local(np.float64, size, rows, 2)
     left, right = left.reshape(-1, rows, size, 2), right.reshape(-1, size, 2 * size)
     for x in loop(out.shape[0]):
         for i in loop(rows):
             total[i] = constant(0, np.float64, 2 * size)
-        _add_outer_products(total, size, lambda k, i, x=x: left[x, i, k], right[x], width)
+            for k in range(size):
+                columns[k, i] = left[x, i, k].load(2)
+        _add_outer_products(total, size, columns, right[x], width)
         for i in loop(rows):
             out.reshape(-1, rows, 2 * size)[x, i] = total[i].load(2 * size)
 
 
 def _add_outer_products(
-    total: Array, count: Integer | int, left: Callable[..., Array], right: Array, width: int
+    total: Array, count: Integer | int, left: Array, right: Array, width: int
 ) -> None:
-    """Add the sum over k < count of left(k, i) right[k, j] to total[i, j]; all are complex."""
+    """Add the sum over k < count of left[k, i] right[k, j] to total[i, j]; all are complex."""
     rows, reals = total.shape
     tile = max(n for n in range(1, _MOST_ROWS + 1) if rows % n == 0)
     for group in loop(rows // tile):
@@ -118,7 +126,7 @@ def _add_outer_products(
                 b = right.vector((k, column), lanes).to(np.float64)
                 i_times_b = (b.lanes([lane ^ 1 for lane in range(lanes)]) * sign).rounded()
                 sums.value = tuple(
-                    row + b * left(k, i)[0] + i_times_b * left(k, i)[1]
+                    row + b * left[k, i, 0] + i_times_b * left[k, i, 1]
                     for i, row in zip(tile_rows, sums.value, strict=True)
                 )
             for i, row in zip(tile_rows, sums.value, strict=True):

@@ -7,6 +7,7 @@ samples, so ranks trade N × N matrices once per batch.
 
 from __future__ import annotations
 
+import collections
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,12 +32,21 @@ class TwoLink:
     ) -> None:
         self.displacements, self.ticks = list(displacements), multihit.ticks
         self._block, self._colors = lattice.block, lattice.theory.colors
-        self._shifts = [Shift(lattice.block, lattice.team, r) for r in displacements]
         # Neighbouring links share a plaquette, so only one of the two may be averaged.
-        self._right = [-1 if adjacent(r, lattice.block.space) else 0 for r in displacements]
-        self._kinds = [multihit]
-        if any(self._right) and multihit.method != "none":
-            self._kinds.append(Multihit("none", 0, 0))
+        plain = [
+            multihit.method != "none" and adjacent(r, self._block.space) for r in displacements
+        ]
+        self._kinds = [multihit, Multihit("none", 0, 0)][: 1 + any(plain)]
+        # Displacements that stay within the block go together; the others each fetch their lines.
+        groups = collections.defaultdict(list)
+        for row, r in enumerate(displacements):
+            crosses = any(n and ranks > 1 for n, ranks in zip(r, self._block.grid, strict=True))
+            groups[int(plain[row]), r if crosses else None].append(row)
+        self._groups = []
+        for (kind, _), rows in groups.items():
+            shifts = [Shift(self._block, lattice.team, displacements[row]) for row in rows]
+            pairs = tensors.Pairs(np.array(rows), np.array([shift.partner for shift in shifts]))
+            self._groups.append((kind, shifts[0], pairs))
         self._capacity = line_batch(samples, self._block.volume, self._colors)
         self._lines: list[np.ndarray] = []  # per slice: (kind, site, sample, N, N)
         self._means: list[np.ndarray] = []
@@ -44,7 +54,7 @@ class TwoLink:
 
     def zero(self, part: TimeSlice) -> np.ndarray:
         size = self._colors**2
-        return np.zeros((len(self._shifts), self._block.volume, size, size), np.complex128)
+        return np.zeros((len(self.displacements), self._block.volume, size, size), np.complex128)
 
     def sample(
         self, updater: Updater, means: dict[TimeSlice, np.ndarray], weight: float, tick: int
@@ -62,11 +72,9 @@ class TwoLink:
 
     def flush(self) -> None:
         for means, lines in zip(self._means, self._lines, strict=False):
-            for mean, shift, kind in zip(means, self._shifts, self._right, strict=True):
+            for kind, shift, pairs in self._groups:
                 right = lines[kind], shift.fetch(lines[kind])
-                tensors.add_two_link(
-                    mean, self._weight, self._count, lines[0], right, shift.partner
-                )
+                tensors.add_two_link(means, self._weight, self._count, lines[0], right, pairs)
         self._means, self._count = [], 0
 
     def join(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:

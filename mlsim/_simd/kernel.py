@@ -19,7 +19,6 @@ from mlsim._simd.cache import cached
 from mlsim._simd.memory import Array, align_stack
 from mlsim._simd.values import BUILDER, Integer, wrap
 
-
 _LOADED: list[Any] = []  # the owners of the machine code
 
 

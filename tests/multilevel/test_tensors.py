@@ -17,7 +17,8 @@ def test_two_link_sums_follow_equation_3_2_in_float64(colors):
     right = np.concatenate([own, fetched])[partner].astype(complex)
     products = np.einsum("xsab,xscd->xacbd", left[:, :6].conj(), right[:, :6])
     expected = means + 0.3 * products.reshape(means.shape)
-    tensors.add_two_link(means, 0.3, 6, left, (own, fetched), partner)
+    pairs = tensors.Pairs(np.array([0]), partner[None])
+    tensors.add_two_link(means[None], 0.3, 6, left, (own, fetched), pairs)
     np.testing.assert_allclose(means, expected, atol=1e-14)
 
 
