@@ -5,7 +5,6 @@ separate program's plain estimator on 3819 fields. Each pair is a value and one 
 """
 
 import numpy as np
-import pytest
 
 from tests.chains import assert_agree, estimate, simulate
 
