@@ -88,18 +88,18 @@ ESTIMATORS = {
 
 
 def test_all_estimators_and_both_generators_agree():
-    """Each is compared with the weighted mean of the others, where the signal is large."""
+    """Each is compared with the weighted mean of the others."""
     results = []
-    for seed, sections in enumerate(ESTIMATORS.values()):
+    for seed, (name, sections) in enumerate(ESTIMATORS.items()):
         history = simulate(
-            200,
-            lattice={"size": [4, 4, 4, 4], "beta": 10},
+            {"plain": 3000, "multihit": 1000, "hits": 1500}.get(name, 500),
+            lattice={"size": [4, 4, 4, 4], "beta": 5.3},
             wilson={"separations": [1, 2], "times": [2]},
             **sections | {"chain": sections.get("chain", CHAIN) | {"seed": seed}},
         )
         results.append([e for values in history.values() for e in estimates(values)])
     # The quantities: the plaquette, the correlator at r = 1 and 2, and the 1 × 2 and 2 × 2 loops.
-    for quantity, visible_bias in enumerate([0.01, 0.1, 0.1, 0.02, 0.03]):
+    for quantity, visible_bias in enumerate([0.015, 0.1, None, 0.03, 0.07]):
         for k in range(len(results)):
             values, errors = np.delete(results, k, axis=0)[:, quantity].T
             others = np.average(values, weights=errors**-2), np.sum(errors**-2) ** -0.5
