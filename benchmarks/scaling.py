@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import shlex
 import statistics
 import subprocess
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import model, workload
-from mlsim._lattice.decomposition import choose_grid
+from mlsim._lattice.decomposition import possible_grids
 from mlsim._parallel import world
 
 BLOCK = 12
@@ -22,7 +23,8 @@ MODEL_EXTENT, MODEL_RANKS = 48, (8, 64, 216, 512)
 
 def weak_size(ranks: int) -> list[int]:
     """Return the most nearly cubic lattice with one block for each rank."""
-    return [BLOCK, *(BLOCK * n for n in choose_grid([2 * ranks] * 3, ranks))]
+    grids = [grid for grid in possible_grids([2 * ranks] * 3) if math.prod(grid) == ranks]
+    return [BLOCK, *(BLOCK * n for n in sorted(min(grids, key=sum), reverse=True))]
 
 
 def measured(arguments: argparse.Namespace) -> dict[str, list[dict[str, Any]]]:

@@ -102,6 +102,7 @@ class Chain:
             factors = {t: averages[t][observable.operator.name] for t in sorted(averages)}
             measurement |= observable.close(self.field, factors)
 
+        self._recursion.release(averages)
         self._tick += self._recursion.ticks()
         self._recursion, self._updates = None, 0
         self.measured += 1

@@ -28,6 +28,9 @@ class Operator(Protocol):
     def zero(self, part: TimeSlice) -> np.ndarray:
         """Return a factor of zeros."""
 
+    def release(self, factor: np.ndarray) -> None:
+        """Take back a factor that is no longer needed."""
+
     def sample(
         self, updater: Updater, means: dict[TimeSlice, np.ndarray], weight: float, tick: int
     ) -> None:
@@ -37,7 +40,7 @@ class Operator(Protocol):
         """Finish the additions that `sample` put off."""
 
     def join(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        """Return the factor of two neighbouring slices together. It may overwrite `earlier`."""
+        """Return the factor of two neighbouring slices together. It uses up both arguments."""
 
 
 Factors = dict[int, dict[str, np.ndarray]]
@@ -112,7 +115,7 @@ class Recursion:
                     operator.sample(self._updater, means, weight, start)
             else:
                 yield from self._multiply(depth + 1, slices, start)
-                _add(frame.means, frame.products, weight)
+                self._add(frame, weight)
             frame.sample, frame.update, frame.batch = frame.sample + 1, 0, 0
 
         for operator in self._operators:
@@ -136,11 +139,17 @@ class Recursion:
                 later = {o.name: o.join(earlier[o.name], later[o.name]) for o in self._operators}
             products[parent] = later
 
+    def _add(self, frame: Frame, weight: float) -> None:
+        """Add `weight` times the frame's products to its means."""
+        for start, factors in frame.products.items():
+            for name, factor in factors.items():
+                factor *= weight
+                frame.means[start][name] += factor
+        self.release(frame.products)
 
-def _add(means: Factors, products: Factors, weight: float) -> None:
-    """Add `weight` times `products` to `means`, and free the former."""
-    while products:
-        start, factors = products.popitem()
-        for name, factor in factors.items():
-            factor *= weight
-            means[start][name] += factor
+    def release(self, by_time: Factors) -> None:
+        """Empty `by_time`, and hand its factors back as workspace."""
+        while by_time:
+            _, factors = by_time.popitem()
+            for operator in self._operators:
+                operator.release(factors[operator.name])

@@ -50,11 +50,19 @@ class TwoLink:
         self._capacity = line_batch(samples, self._block.volume, self._colors)
         self._lines: list[np.ndarray] = []  # per slice: (kind, site, sample, N, N)
         self._means: list[np.ndarray] = []
+        self._spare: list[np.ndarray] = []
         self._count, self._weight = 0, 1.0
 
     def zero(self, part: TimeSlice) -> np.ndarray:
         size = self._colors**2
-        return np.zeros((len(self.displacements), self._block.volume, size, size), np.complex128)
+        shape = len(self.displacements), self._block.volume, size, size
+        factor = self._spare.pop() if self._spare else np.empty(shape, np.complex128)
+        factor.fill(0)
+        return factor
+
+    def release(self, factor: np.ndarray) -> None:
+        """Keep the memory for the next slice (appendix B.4): fresh pages are slow."""
+        self._spare.append(factor)
 
     def sample(
         self, updater: Updater, means: dict[TimeSlice, np.ndarray], weight: float, tick: int
@@ -79,4 +87,6 @@ class TwoLink:
 
     def join(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
         """Multiply by eq. (3.3)."""
-        return tensors.multiply(earlier, later, out=earlier)
+        tensors.multiply(earlier, later, out=earlier)
+        self.release(later)
+        return earlier

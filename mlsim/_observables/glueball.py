@@ -51,6 +51,9 @@ class Glueball:
         size = 1 + len(part) * len(self._smearing.steps)
         return np.zeros((len(self._components), size, size))
 
+    def release(self, factor: np.ndarray) -> None:
+        """Do nothing: the factors are small."""
+
     def sample(
         self, updater: Updater, means: dict[TimeSlice, np.ndarray], weight: float, tick: int
     ) -> None:
