@@ -19,7 +19,7 @@ EVERYTHING = {
     "chain": {"start": "hot"},
     "level": [
         {"thickness": [4, 2], "samples": 2, "overrelaxation": 1},
-        {"thickness": [2, 1, 1, 2], "samples": 2, "overrelaxation": 1},
+        {"thickness": [2, 1, 1, 2], "samples": 2, "overrelaxation": 1, "heatbath_every": 2},
     ],
     "polyakov": {"separations": [1, 3, [3, 2, 0]]},
     "wilson": {"separations": [1, 3], "times": [2, 4], "smearing": [0, 2]},
@@ -130,6 +130,18 @@ def test_no_link_uses_a_tick_twice(monkeypatch):
     )
     measure(chain), measure(chain)
     assert len(set(used)) == len(used) > 1000
+
+
+def test_the_heatbath_comes_in_every_nth_update_of_each_average(monkeypatch):
+    done = []
+    monkeypatch.setattr(sweeps.Updater, "heatbath", lambda *_: done.append("H"))
+    monkeypatch.setattr(sweeps.Updater, "overrelax", lambda *_: done.append("o"))
+    inner = {"thickness": 2, "samples": 4, "updates": 2, "overrelaxation": 1, "heatbath_every": 3}
+    outer = {"thickness": 4, "samples": 2, "overrelaxation": 0}
+    sections = {"chain": {"thermalization": 0}, "level": [outer, inner]}
+    measure(new_chain(**sections))
+    assert "".join(done) == "H Hooo Hooo Hoo ".replace(" ", "") * 2
+    assert hierarchy.levels(make_parameters(**sections))[1].sweeps == 11
 
 
 def test_the_counted_link_updates_are_those_done():

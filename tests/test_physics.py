@@ -84,6 +84,7 @@ ESTIMATORS = {
     "two levels, hits": {"level": [level(2, 2), level(1, 2)], "multihit": HITS},
     "irregular": {"level": [level([1, 1, 2], 2), level(1, 2)]},
     "ranlux": {"level": [level(2, 3)], "multihit": HITS, "chain": CHAIN | {"rng": "ranlux"}},
+    "rare heatbath": {"level": [level(2, 4) | {"heatbath_every": 3}]},
 }
 
 

@@ -47,11 +47,7 @@ def sampling(parameters: Parameters) -> str:
     schedule = (
         None if chain.configurations else (chain.updates, chain.heatbath, chain.overrelaxation)
     )
-    levels = [
-        (level.thickness, level.samples, level.updates, level.heatbath, level.overrelaxation)
-        for level in parameters.levels
-    ]
-    return repr((schedule, levels, parameters.multihit.method, parameters.multihit.hits))
+    return repr((schedule, parameters.levels, parameters.multihit))
 
 
 def _lattice(parameters: Parameters) -> dict[str, object]:

@@ -17,9 +17,9 @@ def link_updates(parameters: Parameters) -> tuple[int, int]:
     per_update = sweeps * len(size) * math.prod(size)
     per_measurement, samples = chain.updates * per_update, 1
     for level in levels(parameters):
-        samples *= level.samples
         links = len(interior(level.slices, len(size))) * math.prod(size[1:])
-        per_measurement += samples * level.updates * (level.heatbath + level.overrelaxation) * links
+        per_measurement += samples * level.sweeps * links
+        samples *= level.samples
     return (chain.thermalization - chain.updates) * per_update, per_measurement
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mlsim._parameters import Parameters
 
@@ -24,6 +25,20 @@ class Level:
     updates: int
     heatbath: int
     overrelaxation: int
+    heatbath_every: int = 1
+
+    def schedule(self, sample: int, update: int) -> Level:
+        """Return the sweeps of one update. The first one of an average has its heatbath."""
+        if (sample * self.updates + update) % self.heatbath_every:
+            return replace(self, heatbath=0)
+        return self
+
+    @property
+    def sweeps(self) -> int:
+        """How many sweeps one average takes."""
+        updates = self.samples * self.updates
+        with_heatbath = math.ceil(updates / self.heatbath_every)
+        return with_heatbath * self.heatbath + updates * self.overrelaxation
 
     def batches(self, parents: Sequence[TimeSlice], span: int) -> list[list[TimeSlice]]:
         """Group the slices within `parents` into runs no thicker than `span`, or single ones."""
@@ -54,6 +69,7 @@ def levels(parameters: Parameters) -> list[Level]:
             level.updates,
             level.heatbath,
             level.overrelaxation,
+            level.heatbath_every,
         )
         for depth, level in enumerate(parameters.levels)
     ]

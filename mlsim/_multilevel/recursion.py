@@ -105,7 +105,8 @@ class Recursion:
         while frame.sample < level.samples:
             start = tick + frame.sample * ticks_per_sample
             while frame.update < level.updates:
-                self._updater.update(links, level, start + frame.update * level.heatbath)
+                schedule = level.schedule(frame.sample, frame.update)
+                self._updater.update(links, schedule, start + frame.update * level.heatbath)
                 frame.update += 1
                 yield
             start += level.updates * level.heatbath

@@ -85,6 +85,11 @@ def _complete_levels(given: tuple[Level, ...], extent: int) -> tuple[Level, ...]
                 f"level {number}: heatbath and overrelaxation are both 0, so no link would move. "
                 "Use heatbath = 1."
             )
+        if level.heatbath_every > 1 and level.overrelaxation == 0:
+            raise ValueError(
+                f"level {number}: with heatbath_every = {level.heatbath_every} and no "
+                "overrelaxation, some updates would move no link. Use overrelaxation = 3."
+            )
     return levels
 
 

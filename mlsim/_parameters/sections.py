@@ -124,6 +124,7 @@ class Level(Section):
     updates: PositiveCount = 1
     heatbath: Sweeps = 1
     overrelaxation: Sweeps = 5
+    heatbath_every: PositiveCount = 1
 
 
 class Multihit(Section):

@@ -96,6 +96,8 @@ def test_a_bad_key_is_named_with_its_mend(key, value, expected):
         ({"level": [{}, {"n_ms": 3}]}, 'level 2: n_ms: unknown key. Did you mean "samples"?'),
         ({"level": [{"updates": 0}]}, "level 1: updates: 0 is too small"),
         ({"level": [{"heatbath": 0, "overrelaxation": 0}]}, "level 1: heatbath and overrelax"),
+        ({"level": [{"heatbath_every": 2, "overrelaxation": 0}]}, "level 1: with heatbath_every"),
+        ({"level": [{"heatbath_every": 0}]}, "level 1: heatbath_every: 0 is too small"),
         ({"level": [{"samples": 10**9, "updates": 10**6}]}, "2^48"),
         ({"lattice": {"size": [8, 8, 4, 8]}, "polyakov": {"separations": 5}}, "spatial extent 4"),
         ({"chain": {"configurations": "*", "replicas": 2}}, "chain.replicas: "),
