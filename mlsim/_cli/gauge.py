@@ -6,7 +6,6 @@ import argparse
 import json
 import math
 import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -14,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
+from mlsim._cli.wording import warn
 from mlsim._errors import InputError
 from mlsim._lattice.decomposition import Block, Extents, choose_grid, possible_grids
 from mlsim._parallel import Team
 from mlsim._storage.gauge.formats import FORMATS
 from mlsim._storage.gauge.header import Header, describe
-from mlsim._storage.gauge.payload import with_third_row
 from mlsim._storage.gauge.reading import (
     Reader,
     check_size,
@@ -82,7 +81,7 @@ def _info(arguments: argparse.Namespace, world: Team) -> None:
     header = world.on_root(lambda: read_header(arguments.source, arguments.size))
 
     def inspect(block: Block, team: Team) -> None:
-        reader = Reader(arguments.source, header, block, team, _warn)
+        reader = Reader(arguments.source, header, block, team, warn)
         deque(reader.planes(), maxlen=0)
         if team.is_root:
             print((_as_json if arguments.json else _as_text)(header, reader.summary))
@@ -163,38 +162,18 @@ def _open_file(arguments: argparse.Namespace, world: Team) -> tuple[Extents, int
         raise InputError(f"--replica: {path} is a gauge file, not a run. Leave the option out.")
 
     def planes(block: Block, team: Team) -> Iterator[np.ndarray]:
-        return Reader(path, header, block, team, _warn).planes()
+        return Reader(path, header, block, team, warn).planes()
 
     return header.size, header.encoding.precision, planes
 
 
 def _open_run(arguments: argparse.Namespace, world: Team) -> tuple[Extents, int, Planes]:
-    """Return the size, the precision and the planes of a run's last field.
+    """Return the size, the precision and the planes of a run's last field."""
+    from mlsim._storage.last_field import LastField  # imports h5py
 
-    Rank 0 alone reads it: a run that goes on could replace the file between two ranks' visits.
-    """
-    from mlsim._storage.checkpoint import last_field
-
-    path = arguments.source
-    size: Extents = ()
-    with world.together():
-        if world.is_root:
-            size, read_plane = last_field(path, arguments.replica or 0)
-            if len(size) != 4 or read_plane(0, (slice(1),) * 3).shape[-1] != 3:
-                raise InputError(
-                    f"{path}: gauge files hold SU(3) in 4 dimensions, which this run is not."
-                )
-            check_size(path, size, arguments.size)
-
-    def planes(block: Block, team: Team) -> Iterator[np.ndarray]:
-        regions = team.gather(block.region)
-        for time in range(block.size[0]):
-            for rank, region in enumerate(regions[1:], 1):
-                team.send(read_plane(time, region), rank)
-            rows = read_plane(time, block.region) if team.is_root else team.receive(0)
-            yield with_third_row(rows.astype(complex))
-
-    return world.broadcast(size), 32, planes
+    field = LastField(arguments.source, arguments.replica or 0, world)
+    check_size(arguments.source, field.size, arguments.size)
+    return field.size, 32, field.planes
 
 
 def _on_fitting_ranks(size: Extents, world: Team, work: Callable[[Block, Team], None]) -> None:
@@ -207,7 +186,3 @@ def _on_fitting_ranks(size: Extents, world: Team, work: Callable[[Block, Team], 
         if world.rank < ranks:
             work(Block(size, grid, team.rank), team)
     team.free()
-
-
-def _warn(message: str) -> None:
-    print(f"Warning: {message}", file=sys.stderr, flush=True)

@@ -6,12 +6,13 @@ import argparse
 import math
 
 from mlsim._cli.options import add_input, read_input
-from mlsim._cli.progress import clock, describe_lattice, describe_layout
+from mlsim._cli.wording import describe_lattice, describe_layout
 from mlsim._errors import InputError
 from mlsim._lattice.decomposition import Block
 from mlsim._multilevel.cost import link_updates
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
+from mlsim._parameters.durations import clock
 from mlsim._simulation import memory
 from mlsim._simulation.fields import Fields
 from mlsim._simulation.layout import Layout, choose_layout
@@ -45,7 +46,7 @@ def _plan(parameters: Parameters, layout: Layout, team: Team) -> None:
         print(f"{parameters.source}: {describe_lattice(parameters)}")
         _print(_counts(parameters, layout, measurements))
 
-    from mlsim._simulation.timing import estimate_seconds  # imports numba
+    from mlsim._simulation.duration import estimate_seconds  # imports numba
 
     group = team.split(team.rank // layout.group_size)
     seconds = estimate_seconds(parameters, layout, measurements, group)

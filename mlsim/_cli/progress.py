@@ -10,8 +10,9 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from mlsim._cli.terminal import terminal_width
+from mlsim._cli.wording import describe_lattice, describe_layout
 from mlsim._parameters import Parameters
-from mlsim._parameters.durations import format_duration
+from mlsim._parameters.durations import clock
 from mlsim._simulation.layout import Layout
 from mlsim._simulation.reporting import Progress, Reporter
 from mlsim._version import __version__
@@ -92,39 +93,9 @@ class Display(Reporter, ExitStack):
         self._bar.refresh()
 
 
-def describe_lattice(parameters: Parameters) -> str:
-    """Return words such as "SU(3) on 12 x 12 x 12 x 12 at beta = 5.7, 2 levels"."""
-    lattice = parameters.lattice
-    return (
-        f"SU({lattice.colors}) on {_by(lattice.size)} at beta = {lattice.beta:g}, "
-        f"{_count(len(parameters.levels), 'level')}"
-    )
-
-
-def describe_layout(parameters: Parameters, layout: Layout) -> str:
-    """Return words such as "8 ranks, process grid 2 x 2 x 2"."""
-    words = _count(layout.groups * layout.group_size, "rank")
-    if parameters.chain.replicas > 1:
-        words += f" in {_count(layout.groups, 'group')} for {layout.replicas} replicas"
-    return f"{words}, process grid {_by(layout.grid)}"
-
-
 def _say(line: str) -> None:
     """Print a line. A closed pipe or a full log must not end the run, so it ends the log."""
     try:
         print(line, flush=True)
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _by(extents: tuple[int, ...]) -> str:
-    return " x ".join(map(str, extents))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
-def clock(seconds: float) -> str:
-    """Return hours:minutes:seconds."""
-    return format_duration(round(seconds))

@@ -5,21 +5,23 @@ from __future__ import annotations
 import argparse
 import math
 import os
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from mlsim._cli.progress import clock, describe_lattice
+from mlsim._cli.wording import describe_lattice, warn
 from mlsim._errors import InputError, MlsimError
 from mlsim._lattice.decomposition import Extents, choose_grid
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
-from mlsim._parameters.durations import parse_duration
+from mlsim._parameters.durations import clock, parse_duration
 from mlsim._parameters.text import read_text
 from mlsim._simulation.fields import Fields
+from mlsim._simulation.layout import Layout
+from mlsim._simulation.memory import check_memory
 from mlsim._tuning.rewrite import rewritten
 from mlsim._tuning.scheme import Scheme
+from mlsim._tuning.target import MOST_FIELDS, hardest_loop
 
 _THERMALIZATION_SHARE = 0.25
 
@@ -59,6 +61,9 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
             print(line, flush=True)
 
     grid = _grid(parameters, team)
+    first_trial = Scheme("none").applied(hardest_loop(parameters))
+    assert first_trial
+    check_memory(first_trial, Layout(1, grid, MOST_FIELDS), team)
     scheme = _tune(parameters, fields, team, grid, seconds, arguments.error, say)
     team.on_root(lambda: _write(output, rewritten(text, scheme)))
     say(f"Wrote {output}. Start it with `mlsim run {output}`.")
@@ -77,18 +82,15 @@ def _tune(
     # These import numba, which bad input need not wait for.
     from mlsim._tuning.report import Report
     from mlsim._tuning.search import Search
-    from mlsim._tuning.workbench import Budget, Workbench, hardest_loop
-
-    def warn(text: str) -> None:
-        if team.is_root:
-            print(f"Warning: {text}", file=sys.stderr, flush=True)
+    from mlsim._tuning.workbench import Budget, Workbench
 
     target = hardest_loop(parameters)
     report = Report(target, say)
     say(f"{parameters.source}: {describe_lattice(parameters)}")
     say(f"Tuning for {report.loop}, within {clock(seconds)}.")
     bench = Workbench(target, team, grid, Budget(seconds, team))
-    say(f"Thermalized with {bench.thermalize(fields, _THERMALIZATION_SHARE, warn)} updates.")
+    updates = bench.thermalize(fields, _THERMALIZATION_SHARE, warn)
+    say(f"Thermalized with {updates} updates.")
     search = Search(bench, parameters, report)
     scheme = search.run()
     report.conclusion(scheme, search.trials, error, team.size)

@@ -12,6 +12,7 @@ from mlsim._lattice.decomposition import Block
 from mlsim._lattice.group import reunitarized
 from mlsim._lattice.halo import Halo
 from mlsim._lattice.layout import Layout
+from mlsim._lattice.rows import with_last_row
 from mlsim._lattice.stencil import LinkSet, Theory, Tour, link_set, sites
 from mlsim._parallel import Team
 from mlsim._simd.host import aligned_zeros, vector_width
@@ -105,14 +106,3 @@ def _reunitarize(theory: Theory, tour: Tour) -> None:
     for site in sites(theory, tour):
         for t, mu in site.links():
             site.store(t, mu, reunitarized(site.link(t, mu)))
-
-
-def with_last_row(rows: np.ndarray) -> np.ndarray:
-    """Return the SU(N) matrices whose first N − 1 rows are given, as (…, N − 1, N)."""
-    colors = rows.shape[-1]
-    if colors == 3:
-        last = np.cross(rows[..., 0, :], rows[..., 1, :])
-    else:
-        minors = [np.linalg.det(np.delete(rows, j, axis=-1)) for j in range(colors)]
-        last = np.stack([(-1) ** (colors - 1 + j) * m for j, m in enumerate(minors)], axis=-1)
-    return np.concatenate([rows, last.conj()[..., np.newaxis, :]], axis=-2)

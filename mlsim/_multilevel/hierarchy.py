@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from mlsim._parameters import Parameters
+from mlsim._parameters.hierarchy import boundaries
 
 TimeSlice = range
 """The slice [x_0, y_0] is range(x_0, y_0): the times of its time-like links."""
@@ -57,26 +58,26 @@ def levels(parameters: Parameters) -> list[Level]:
     The plain estimator is one level with one sample and no updates. Wilson loops can then start
     at any time, so its slices are as thin as can be.
     """
+    extent = parameters.lattice.size[0]
     if not parameters.levels:
-        extent = parameters.lattice.size[0]
         return [
             Level(_slices(range(0, extent + 1, 1 if parameters.wilson else extent)), 1, 0, 0, 0)
         ]
     return [
         Level(
-            _slices(parameters.boundaries(depth)),
+            _slices(boundaries(level.thickness, extent)),
             level.samples,
             level.updates,
             level.heatbath,
             level.overrelaxation,
             level.heatbath_every,
         )
-        for depth, level in enumerate(parameters.levels)
+        for level in parameters.levels
     ]
 
 
-def _slices(boundaries: Sequence[int]) -> tuple[TimeSlice, ...]:
-    return tuple(itertools.starmap(range, itertools.pairwise(boundaries)))
+def _slices(times: Sequence[int]) -> tuple[TimeSlice, ...]:
+    return tuple(itertools.starmap(range, itertools.pairwise(times)))
 
 
 def interior(slices: Sequence[TimeSlice], dimensions: int) -> list[tuple[int, int]]:

@@ -34,3 +34,8 @@ def format_duration(seconds: float) -> str:
         return f"{seconds:.9f}".rstrip("0") + "s"
     minutes, rest = divmod(int(seconds), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}:{rest:02}"
+
+
+def clock(seconds: float) -> str:
+    """Return hours:minutes:seconds, to the nearest second."""
+    return format_duration(round(seconds))

@@ -12,11 +12,9 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from mlsim._errors import InputError
-from mlsim._parameters import consistency, hierarchy, keys, sections, syntax
+from mlsim._parameters import consistency, keys, sections, syntax
 from mlsim._parameters.text import read_text
 from mlsim._parameters.wording import closest
-
-_NOT_PHYSICS = ("job.", "chain.measurements", "chain.save_")
 
 Levels = Annotated[
     tuple[sections.Level, ...],
@@ -116,16 +114,8 @@ class Parameters(sections.Section):
         """Return the input as TOML, with every default filled in."""
         import tomlkit
 
-        return tomlkit.dumps({name: table for name, table in self._document().items() if table})
-
-    def boundaries(self, depth: int) -> tuple[int, ...]:
-        """Return the times 0, …, T that bound the slices of a level; depth 0 is the outermost."""
-        return hierarchy.boundaries(self.levels[depth].thickness, self.lattice.size[0])
-
-    def physics_differences(self, other: Parameters) -> list[str]:
-        """Return the dotted keys in which `other` would give different measurements."""
-        differences = _differences(self._document(), other._document())
-        return [key for key in differences if not key.startswith(_NOT_PHYSICS)]
+        document = self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        return tomlkit.dumps({name: table for name, table in document.items() if table})
 
     def __eq__(self, other: object) -> bool:
         """Compare the settings, wherever they came from."""
@@ -171,9 +161,6 @@ class Parameters(sections.Section):
         if os.path.realpath(self.job.output) == os.path.realpath(self.source):
             raise InputError("job.output: this is the input file itself. Choose another name.")
 
-    def _document(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
-
 
 @contextmanager
 def _naming(source: str, overrides: Iterable[str] = ()) -> Iterator[None]:
@@ -184,13 +171,3 @@ def _naming(source: str, overrides: Iterable[str] = ()) -> Iterator[None]:
         words = re.findall(r"[\w-]+", str(error))
         blamed = [o for o in overrides if o.split("=")[0].split(".")[-1].strip().lower() in words]
         raise InputError(f"{' --set '.join([source, *blamed])}: {error}") from None
-
-
-def _differences(ours: Any, theirs: Any, key: str = "") -> Iterator[str]:
-    if key == "level" and len(ours) == len(theirs):
-        ours, theirs = dict(enumerate(ours, 1)), dict(enumerate(theirs, 1))
-    if isinstance(ours, dict) and isinstance(theirs, dict):
-        for name in ours | theirs:
-            yield from _differences(ours.get(name), theirs.get(name), f"{key}.{name}".lstrip("."))
-    elif ours != theirs:
-        yield key

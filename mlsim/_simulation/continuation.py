@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from mlsim._errors import InputError
 from mlsim._parameters import Parameters
-from mlsim._storage.history import stored_files, stored_parameters
+from mlsim._storage.checkpoint import stored_parameters
+from mlsim._storage.history import stored_files
 from mlsim._storage.output import START_AFRESH, Output
+
+_NOT_PHYSICS = ("job.", "chain.measurements", "chain.save_")
 
 
 def check_continuation(parameters: Parameters, files: Sequence[Path], output: Output) -> None:
     """Raise `InputError` unless the physics is the same. Replicas and `files` may be added."""
     stored = stored_parameters(output.path, START_AFRESH)
-    keys = set(parameters.physics_differences(stored))
+    keys = set(physics_differences(parameters, stored))
     if parameters.chain.replicas > stored.chain.replicas:
         keys.discard("chain.replicas")
     if parameters.chain.configurations and stored.chain.configurations:
@@ -33,3 +37,19 @@ def check_continuation(parameters: Parameters, files: Sequence[Path], output: Ou
                 f"{output.name} was {old}, and now is {new or 'missing'}. New files must come "
                 f"after the old ones. {START_AFRESH}"
             )
+
+
+def physics_differences(one: Parameters, other: Parameters) -> list[str]:
+    """Return the dotted keys in which two inputs would give different measurements."""
+    ours, theirs = (p.model_dump(mode="json", by_alias=True) for p in (one, other))
+    return [key for key in _differences(ours, theirs) if not key.startswith(_NOT_PHYSICS)]
+
+
+def _differences(ours: Any, theirs: Any, key: str = "") -> Iterator[str]:
+    if key == "level" and len(ours) == len(theirs):
+        ours, theirs = dict(enumerate(ours, 1)), dict(enumerate(theirs, 1))
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        for name in ours | theirs:
+            yield from _differences(ours.get(name), theirs.get(name), f"{key}.{name}".lstrip("."))
+    elif ours != theirs:
+        yield key

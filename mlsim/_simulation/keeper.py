@@ -14,8 +14,8 @@ from mlsim._simulation.continuation import check_continuation
 from mlsim._simulation.fields import Fields
 from mlsim._simulation.layout import Layout
 from mlsim._simulation.reporting import Progress, Report, Reporter
-from mlsim._simulation.schedule import Schedule
 from mlsim._simulation.stopping import Stopped
+from mlsim._simulation.timetable import Timetable
 from mlsim._storage.checkpoint import Part, write_parts
 from mlsim._storage.history import History
 from mlsim._storage.output import START_AFRESH, Output
@@ -48,7 +48,8 @@ class Keeper:
         self._parameters, self._layout, self._reporter = parameters, layout, reporter
         self._fields = Fields(parameters)
         self._history = History(shapes(parameters), layout.replicas, self._fields.configurations)
-        self._schedule = Schedule(parameters, started)
+        self._timetable = Timetable(parameters, started)
+        self._link_updates = link_updates(parameters)
         self._work = [0] * layout.replicas
         self._shown: int | None = None  # measurements per replica in the output, if there is one
         self.output = Output(parameters.job.output)
@@ -73,8 +74,8 @@ class Keeper:
 
         Between two measurements a chain is quickest to write. Several groups would have to wait.
         """
-        eager = self._layout.groups == 1 and self._schedule.write_is_cheap()
-        return self._schedule.round_length(), eager
+        eager = self._layout.groups == 1 and self._timetable.write_is_cheap()
+        return self._timetable.round_length(), eager
 
     def judge(self, reports: Sequence[Report], worked: bool) -> Verdict:
         """Take in all ranks' reports, after a round or before the first."""
@@ -93,18 +94,18 @@ class Keeper:
         if self.output.stop_requested():
             reason = f"the stop file {self.output.name}.stop"
         if worked:
-            reason = reason or self._schedule.time_is_up()
+            reason = reason or self._timetable.time_is_up()
         if reason:
             return Verdict(write=True, error=self._stopped(reason))
         if not worked:
             return Verdict(write=self._shown is None)
         news = min(self._history.counts) != self._shown
-        schedule = self._schedule
-        return Verdict(write=schedule.checkpoint_is_due() or (news and schedule.write_is_cheap()))
+        timetable = self._timetable
+        return Verdict(write=timetable.checkpoint_is_due() or (news and timetable.write_is_cheap()))
 
     def write(self, parts: Iterable[Part]) -> None:
         """Replace the output by one with all measurements and the chains' `parts`."""
-        with self._schedule.writing(), self.output.rewrite() as file:
+        with self._timetable.writing(), self.output.rewrite() as file:
             self._history.write(file, self._parameters, labels(self._parameters))
             write_parts(file, parts)
         self._shown = min(self._history.counts)
@@ -123,7 +124,7 @@ class Keeper:
     def _progress(self) -> Progress:
         target, counts = self._fields.measurements, self._history.counts
         measured, total = sum(min(count, target) for count in counts), target * len(counts)
-        thermalization, per_measurement = link_updates(self._parameters)
+        thermalization, per_measurement = self._link_updates
         whole = thermalization + target * per_measurement
         if whole:
             fraction = sum(min(work / whole, 1) for work in self._work) / len(counts)

@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, Any
 from mlsim._errors import InputError, MlsimError
 from mlsim._parallel import Team, world
 from mlsim._parameters import Parameters
+from mlsim._simulation.funnel import funnel
 from mlsim._simulation.keeper import Keeper, Outset
 from mlsim._simulation.launcher import check_launcher
 from mlsim._simulation.layout import Layout, choose_layout
 from mlsim._simulation.memory import check_memory
 from mlsim._simulation.reporting import Reporter
 from mlsim._simulation.stopping import Signals
-from mlsim._storage.checkpoint import funnel
 from mlsim._storage.sealed import fingerprint
 
 if TYPE_CHECKING:

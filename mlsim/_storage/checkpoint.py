@@ -6,10 +6,8 @@ grid can read its own blocks. To write them, the ranks hand rank 0 one bounded `
 
 from __future__ import annotations
 
-import itertools
 import json
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,12 +15,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from mlsim._errors import InputError, MlsimError
+from mlsim._errors import InputError
 from mlsim._lattice.decomposition import Block, Extents
-from mlsim._parallel import Team
+from mlsim._parameters import Parameters
 from mlsim._snapshot import SiteData, Snapshot
-from mlsim._storage.history import stored_parameters, write_array
-from mlsim._storage.sealed import is_whole, open_for_reading
+from mlsim._storage.attributes import read_input
+from mlsim._storage.history import write_array
+from mlsim._storage.sealed import open_for_reading
 
 PART_BYTES = 1 << 24
 
@@ -58,39 +57,6 @@ def split_snapshot(replica: int, snapshot: Snapshot, block: Block) -> Iterator[l
                 yield [Part(f"{group}/sites/{name}", values[np.newaxis], shape, index)]
 
 
-def funnel(
-    messages: Iterator[list[Part]],
-    world: Team,
-    group_size: int,
-    write: Callable[[Iterable[Part]], None],
-) -> None:
-    """Call `write` on rank 0 with the parts of all ranks; all get its `MlsimError`. Collective.
-
-    The ranks of a group are heard in turn, so making a message may be collective in the group.
-    """
-
-    def parts() -> Iterator[Part]:
-        for first in range(0, world.size, group_size):
-            ended = False
-            while not ended:
-                for rank in range(first, first + group_size):
-                    message = world.receive(rank) if rank else next(messages, None)
-                    ended = message is None
-                    yield from message or ()
-
-    with world.together():
-        if world.is_root:
-            incoming = parts()
-            try:
-                write(incoming)
-            except MlsimError:
-                deque(incoming, maxlen=0)  # the others wait until they are heard
-                raise
-        else:
-            for message in itertools.chain(messages, [None]):
-                world.send(message, 0)
-
-
 def write_parts(file: h5py.File, parts: Iterable[Part]) -> None:
     """Put each part in its place. A part of a distributed array is one chunk."""
     dataset, name = None, None
@@ -124,25 +90,18 @@ def read_snapshot(file: h5py.File, replica: int, block: Block) -> Snapshot | Non
     )
 
 
-def last_field(path: Path, replica: int = 0) -> tuple[Extents, Callable[[int, Region], np.ndarray]]:
-    """Return the lattice size and a reader of the links in a run's checkpoint. Local.
+def stored_links(file: h5py.File, replica: int) -> h5py.Dataset:
+    """Return a replica's links, as (T, *space, direction, N − 1, N) complex64. Local."""
+    return file[_group(replica)]["sites/links"]
 
-    The reader takes a time and a region of space, and returns (*shape, direction, N − 1, N)
-    complex64. It keeps the file open, so a run that goes on meanwhile does not disturb it.
-    """
-    try:
-        whole = is_whole(path)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from None
-    if not whole:
-        raise InputError(f"{path} is damaged. If it is a run's output, try {path}.previous.")
-    parameters = stored_parameters(path)
-    if not 0 <= replica < parameters.chain.replicas:
-        raise InputError(
-            f"{path} has no replica {replica}. Use 0 to {parameters.chain.replicas - 1}."
-        )
-    links = open_for_reading(path)[_group(replica)]["sites/links"]
-    return parameters.lattice.size, lambda time, region: links[time, *region]
+
+def stored_parameters(path: Path, mend: str = "Name the output file of a run.") -> Parameters:
+    """Return the input of the run in a file, or raise `InputError` if that cannot be continued."""
+    with open_for_reading(path) as file:
+        parameters = read_input(file, path, mend)
+        if "checkpoint" not in file:
+            raise InputError(f"{path} holds no checkpoint. {mend}")
+    return parameters
 
 
 def _group(replica: int) -> str:

@@ -13,12 +13,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from mlsim._errors import InputError
 from mlsim._parameters import Parameters
+from mlsim._storage.attributes import write_attributes
 from mlsim._storage.sealed import open_for_reading
-from mlsim._version import __version__
-
-FORMAT_VERSION = 1
 
 Arrays = Mapping[str, np.ndarray]
 Shapes = Mapping[str, tuple[int, ...]]
@@ -60,9 +57,7 @@ class History:
 
     def write(self, file: h5py.File, parameters: Parameters, labels: Arrays) -> None:
         """Write the input, the labels and all measurements."""
-        file.attrs.update(
-            format_version=FORMAT_VERSION, mlsim_version=__version__, input=parameters.to_toml()
-        )
+        write_attributes(file, parameters)
         for name, label in labels.items():
             write_array(file, name, label)
         common = min(self.counts)
@@ -88,22 +83,6 @@ def write_array(group: h5py.Group, name: str, values: np.ndarray) -> None:
     values = np.asarray(values)
     checked = values.ndim > 0 and values.size > 0 and not values.dtype.hasobject
     group.create_dataset(name, data=values, fletcher32=checked)
-
-
-def stored_parameters(path: Path, mend: str = "Name the output file of a run.") -> Parameters:
-    """Return the input of the run in a file, or raise `InputError` if that cannot be continued."""
-    with open_for_reading(path) as file:
-        version = file.attrs.get("format_version")
-        if not isinstance(version, np.integer) or "input" not in file.attrs:
-            raise InputError(f"{path} is not a file of mlsim. {mend}")
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {version}, from a newer mlsim; this one, "
-                f"{__version__}, reads up to version {FORMAT_VERSION}. Upgrade mlsim."
-            )
-        if "checkpoint" not in file:
-            raise InputError(f"{path} holds no checkpoint. {mend}")
-        return Parameters.from_toml(file.attrs["input"], source=str(path))
 
 
 def stored_files(path: Path) -> list[Path]:

@@ -1,6 +1,6 @@
 """Reads the finished measurements of a results file, also while its run goes on. Local.
 
-The checkpoint in the file is ignored. Whatever is wrong with the file raises `InputError`.
+The file need not hold a checkpoint. Whatever is wrong with it raises `InputError`.
 """
 
 from __future__ import annotations
@@ -14,8 +14,10 @@ import numpy as np
 from mlsim._errors import InputError
 from mlsim._observables import datasets
 from mlsim._parameters import Parameters
+from mlsim._storage.attributes import read_input
+from mlsim._storage.sealed import is_whole, open_for_reading
 
-NEWEST_FORMAT = 1
+_MEND = "Name the .h5 file that `mlsim run` wrote."
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,36 +43,20 @@ class StoredRun:
 def read_run(path: Path, skip: int = 0) -> StoredRun:
     """Return the file's measurements, without the first `skip` of each replica."""
     if not path.is_file():
-        raise InputError(f"{path}: no such file. Name the .h5 file that `mlsim run` wrote.")
+        raise InputError(f"{path}: no such file. {_MEND}")
     try:
-        with h5py.File(path, "r", locking=False) as file:
-            parameters = _read_input(path, file)
+        if not is_whole(path):
+            raise OSError("it is of another kind, or cut short, or fails its checksum")
+        with open_for_reading(path) as file:
+            parameters = read_input(file, path, _MEND)
             measured = _read_measurements(path, file, datasets.shapes(parameters), skip)
             names = np.ravel(file["configurations"].asstr()[()]) if "configurations" in file else ()
     except (OSError, KeyError) as error:
         raise InputError(
-            f"{path}: cannot be read as an HDF5 file ({error}). "
-            "Name the .h5 file that `mlsim run` wrote; if this is a copy, copy it again."
+            f"{path}: cannot be read as an HDF5 file ({error}). {_MEND} "
+            f"If this is a copy, copy it again; if it is damaged, try {path.name}.previous."
         ) from None
     return StoredRun(path, parameters, measured, tuple(names), skip)
-
-
-def _read_input(path: Path, file: h5py.File) -> Parameters:
-    for name in ("format_version", "input"):
-        if name not in file.attrs:
-            raise InputError(
-                f"{path}: not an mlsim results file: it has no attribute '{name}'. "
-                "Name the .h5 file that `mlsim run` wrote."
-            )
-    version = file.attrs["format_version"]
-    if str(version) not in map(str, range(1, NEWEST_FORMAT + 1)):
-        raise InputError(
-            f"{path}: format_version is {version}, and this mlsim reads up to {NEWEST_FORMAT}. "
-            "Install a newer mlsim."
-        )
-    text = file.attrs["input"]
-    text = text.decode(errors="replace") if isinstance(text, bytes) else str(text)
-    return Parameters.from_toml(text, source=str(path))
 
 
 def _read_measurements(

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from mlsim._parameters import Parameters
-from mlsim._parameters.durations import format_duration
+from mlsim._parameters.durations import clock
 from mlsim._tuning.confinement import ORDERED, Diagnosis
 from mlsim._tuning.scheme import Scheme
 from mlsim._tuning.trials import Trials
@@ -78,7 +78,7 @@ class Report:
             )
             return
         measurements = math.ceil((deviation / mean / error) ** 2)
-        duration = format_duration(round(measurements * trials.seconds(scheme)))
+        duration = clock(measurements * trials.seconds(scheme))
         self._say(
             f"Estimate: {self.loop} is about {mean:.1e}, and one measurement scatters by "
             f"{deviation / mean:.0%}.\nAn error of {100 * error:g}% takes about {measurements} "

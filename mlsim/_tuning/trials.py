@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mlsim._tuning.scheme import Scheme
+from mlsim._tuning.target import MOST_FIELDS
 from mlsim._tuning.timing import Timing
 from mlsim._tuning.variance import Spread, log_variance, pooled_mean
 from mlsim._tuning.workbench import Workbench
 
-_MOST_FIELDS = 6
 _MOST_SAMPLES = 2**14
 _SCAN_SHARE = 1 / 40  # of the budget: a scan that took less is repeated on further fields
 _LONGEST_SHARE = 1 / 6  # no scan goes on to a measurement longer than this
@@ -76,7 +76,7 @@ class Trials:
                 break
         counts = [step.levels[0].samples if step.levels else 1 for step in steps]
         each = bench.budget.used() - start
-        for field in range(1, min(_MOST_FIELDS, round(_SCAN_SHARE / each))):
+        for field in range(1, min(MOST_FIELDS, round(_SCAN_SHARE / each))):
             list(self._steps(scheme, field, iter(counts)))
         return steps
 

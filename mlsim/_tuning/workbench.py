@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import time
-import tomllib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +12,9 @@ from mlsim._chain import Engine
 from mlsim._lattice.decomposition import Extents
 from mlsim._multilevel import hierarchy
 from mlsim._multilevel.recursion import Recursion
+from mlsim._observables.polyakov import Polyakov
 from mlsim._observables.selection import observables
+from mlsim._observables.wilson import Wilson
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
 from mlsim._simulation.fields import Fields
@@ -37,26 +37,6 @@ class Budget:
         return self._team.broadcast((time.monotonic() - self._start) / self.seconds)
 
 
-def hardest_loop(parameters: Parameters) -> Parameters:
-    """Return the input with only the loop of the largest area, which needs the most averaging."""
-    choices: list[tuple[float, dict[str, Any]]] = []
-    if polyakov := parameters.polyakov:
-        space = np.array(parameters.lattice.size[1:])
-        for r in polyakov.separations:
-            distance = np.linalg.norm(np.minimum(np.abs(r), space.max() - np.abs(r)))
-            choices.append(
-                (distance * parameters.lattice.size[0], {"polyakov": {"separations": [r]}})
-            )
-    if wilson := parameters.wilson:
-        r, t = max(wilson.separations), max(wilson.times)
-        loop = {"separations": [r], "times": [t], "smearing": [max(wilson.smearing)]}
-        choices.append((r[0] * t, {"wilson": loop | {"alpha": wilson.alpha}}))
-    document = tomllib.loads(parameters.to_toml())
-    for name in "polyakov", "wilson", "glueball":
-        document.pop(name, None)
-    return Parameters.from_dict(document | max(choices, key=lambda c: c[0])[1], parameters.source)
-
-
 class Workbench:
     """One chain of `target`, an input with a single loop, and copies of some of its fields."""
 
@@ -74,7 +54,10 @@ class Workbench:
         return self._tick - count
 
     def thermalize(self, fields: Fields, share: float, warn: Callable[[str], None]) -> int:
-        """Make the first field within `share` of the budget. Return the updates that it took."""
+        """Make the first field within `share` of the budget. Return the updates that it took.
+
+        `warn` is called on rank 0 only.
+        """
         settings = self.target.chain
         updates = 0 if fields.configurations else settings.thermalization
         if source := fields.start or next(iter(fields.configurations), None):
@@ -85,7 +68,7 @@ class Workbench:
         while done < updates and (done < _FEWEST_UPDATES or self.budget.used() < share):
             self._update()
             done += 1
-        if done < updates:
+        if done < updates and self.team.is_root:
             warn(f"the budget allowed only {done} of the {updates} thermalization updates.")
         self._fields = [self.updater.field.links.copy()]
         return done
@@ -112,6 +95,7 @@ class Workbench:
         assert parameters
         outermost, *inner = hierarchy.levels(parameters)
         (observable,) = observables(parameters, self.lattice)
+        assert isinstance(observable, Polyakov | Wilson)
         span = hierarchy.batch_span(self.lattice.block.volume)
         means: dict[int, np.ndarray] = {}
         done = 0
@@ -129,5 +113,5 @@ class Workbench:
                     latest *= done / count
                 means[start] = latest
             done = count
-            terms = observable.by_site(self.updater.field, means)  # type: ignore[attr-defined]
+            terms = observable.by_site(self.updater.field, means)
             yield count, spread(terms, self.lattice.block, self.team)

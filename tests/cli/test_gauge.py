@@ -6,7 +6,7 @@ import pytest
 
 from mlsim._cli.main import main
 from mlsim._parallel import Team, world
-from mlsim._storage import checkpoint
+from mlsim._storage.attributes import write_attributes
 from mlsim._storage.gauge.reading import read_header
 from tests.helpers import make_parameters
 from tests.simulation.runs import run
@@ -93,10 +93,10 @@ def test_the_last_field_of_a_run_has_the_plaquette_that_the_run_measured(tmp_pat
 
 
 @pytest.mark.parametrize(("size", "colors"), [((4, 4, 4), 3), ((4, 4, 4, 4), 2)])
-def test_a_run_of_another_theory_is_refused(gauge, tmp_path, monkeypatch, size, colors):
-    rows = np.zeros((1, len(size), colors - 1, colors))
-    monkeypatch.setattr(checkpoint, "last_field", lambda *_: (size, lambda *_: rows))
-    h5py.File(tmp_path / "run.h5", "w").close()
+def test_a_run_of_another_theory_is_refused(gauge, tmp_path, size, colors):
+    with h5py.File(tmp_path / "run.h5", "w") as file:
+        write_attributes(file, make_parameters(lattice={"size": size, "colors": colors}))
+        file.create_group("checkpoint")
     assert "SU(3) in 4 dimensions" in gauge("convert run.h5 target --format milc")[2]
 
 

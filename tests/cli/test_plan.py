@@ -5,7 +5,7 @@ import pytest
 
 from mlsim._cli.main import main
 from mlsim._parameters.durations import parse_duration
-from mlsim._simulation import timing
+from mlsim._simulation import duration
 from tests.helpers import run_python, write_input
 
 LEVELS = [{"thickness": 4, "samples": 3, "updates": 2}, {"thickness": 2, "samples": 100}]
@@ -20,7 +20,7 @@ print(pathlib.Path("/proc/self/status").read_text().partition("VmHWM:")[2].split
 
 @pytest.fixture
 def plan(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(timing, "_SECONDS", 0)
+    monkeypatch.setattr(duration, "_SECONDS", 0)
 
     def rows(*options, **sections):
         assert main(["plan", str(write_input(tmp_path / "a.toml", **sections)), *options]) == 0
@@ -36,8 +36,8 @@ def test_the_plan_counts_the_work_and_scales_the_timing_to_it(plan, monkeypatch)
         time, x, y, z = parameters.lattice.size
         return 6 * 4 * time * x * y * z * 1e-6
 
-    monkeypatch.setattr(timing, "_time_update", time_update)
-    monkeypatch.setattr(timing, "_time_measurement", lambda p, *_: timing._level_work(p) * 1e-6)
+    monkeypatch.setattr(duration, "_time_update", time_update)
+    monkeypatch.setattr(duration, "_time_measurement", lambda p, *_: duration._level_work(p) * 1e-6)
     chain = {"measurements": 1000, "thermalization": 50, "updates": 10, "replicas": 2}
     rows = plan(
         "--ranks",
@@ -80,7 +80,7 @@ def test_a_run_that_cannot_work_is_refused(tmp_path, capsys, options, complaint)
 
 @pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="needs Linux")
 def test_the_planned_memory_is_within_a_fifth_of_the_measured(plan, tmp_path, monkeypatch):
-    monkeypatch.setattr(timing, "estimate_seconds", lambda *_: 0)
+    monkeypatch.setattr(duration, "estimate_seconds", lambda *_: 0)
     rows = plan(
         lattice={"size": [4, 24, 24, 24]},
         chain={"measurements": 1, "thermalization": 0},

@@ -2,6 +2,7 @@ import pytest
 
 from mlsim._cli.main import main
 from mlsim._parameters import Parameters
+from mlsim._simulation.continuation import physics_differences
 from tests.helpers import run_mlsim, write_input
 
 
@@ -16,7 +17,7 @@ def test_tuning_on_two_ranks_writes_an_input_with_the_other_settings_kept(source
     done = run_mlsim("tune", source, "--output", "out.toml", "--budget", "4s", ranks=2)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Best:") == 1
-    differences = Parameters.from_file("out.toml").physics_differences(Parameters.from_file(source))
+    differences = physics_differences(*map(Parameters.from_file, ["out.toml", source]))
     assert all(key.startswith(("level", "multihit")) for key in differences)
     assert source.with_name("out.toml").read_text().startswith("# mine\n")
 
@@ -49,3 +50,9 @@ def test_glueballs_alone_are_refused_by_name(source, capsys):
     write_input(source, polyakov=None, glueball={"channels": ["A1++"]})
     assert main(["tune", "in.toml", "--output", "out.toml"]) == 2
     assert "[glueball]" in capsys.readouterr().err
+
+
+def test_a_lattice_too_large_for_the_memory_is_refused_at_once(source, capsys):
+    write_input(source, lattice={"size": [512] * 4})
+    assert main(["tune", "in.toml", "--output", "out.toml"]) == 2
+    assert "of memory per rank" in capsys.readouterr().err

@@ -11,7 +11,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from mlsim._storage.history import FORMAT_VERSION
+from mlsim._storage.attributes import FORMAT_VERSION
 from tests.simulation.runs import datasets, run_steps, two_levels
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mlsim import InputError
+from mlsim._parameters.hierarchy import boundaries
 from tests.helpers import make_parameters
 
 
@@ -13,15 +14,19 @@ def hierarchy(extent, *thicknesses, **sections):
     return make_parameters(lattice={"size": [extent, 4, 4, 4]}, level=levels, **sections)
 
 
+def times(parameters, depth):
+    return boundaries(parameters.levels[depth].thickness, parameters.lattice.size[0])
+
+
 def test_a_pattern_repeats_from_time_zero():
     parameters = hierarchy(12, [4, 2], [2, 1, 1, 2], 1)
-    assert parameters.boundaries(0) == (0, 4, 6, 10, 12)
-    assert parameters.boundaries(1) == (0, 2, 3, 4, 6, 8, 9, 10, 12)
-    assert parameters.boundaries(2) == tuple(range(13))
+    assert times(parameters, 0) == (0, 4, 6, 10, 12)
+    assert times(parameters, 1) == (0, 2, 3, 4, 6, 8, 9, 10, 12)
+    assert times(parameters, 2) == tuple(range(13))
 
 
 def test_one_slice_may_fill_the_lattice():
-    assert hierarchy(6, 6, 2).boundaries(0) == (0, 6)
+    assert times(hierarchy(6, 6, 2), 0) == (0, 6)
 
 
 def test_default_thicknesses_double_outwards_from_two():
@@ -60,11 +65,7 @@ def pattern(cuts):
 def test_a_level_is_accepted_exactly_when_it_refines_the_one_above(outer, inner):
     for cuts in (inner, inner | outer):
         if outer < cuts:
-            assert hierarchy(6, pattern(outer), pattern(cuts)).boundaries(1) == (
-                0,
-                *sorted(cuts),
-                6,
-            )
+            assert times(hierarchy(6, pattern(outer), pattern(cuts)), 1) == (0, *sorted(cuts), 6)
         else:
             with pytest.raises(InputError, match="level 2"):
                 hierarchy(6, pattern(outer), pattern(cuts))

@@ -87,24 +87,6 @@ def test_parameters_cannot_be_changed():
 
 
 @pytest.mark.parametrize(
-    ("change", "keys"),
-    [
-        ({"job": {"output": "x.h5", "walltime": "1h"}}, []),
-        ({"chain": {"measurements": 9, "save_every": 2, "save_format": "milc"}}, []),
-        ({"lattice": {"beta": 6}, "chain": {"seed": 2}}, ["lattice.beta", "chain.seed"]),
-        ({"chain": {"configurations": "*"}}, ["chain.configurations"]),
-        ({"level": [{"samples": 3}]}, ["level.1.samples"]),
-        ({"level": []}, ["level"]),
-        ({"polyakov": {"separations": [2, 1]}}, ["polyakov.separations"]),
-        ({"glueball": {}}, ["glueball"]),
-    ],
-)
-def test_physics_differences_name_the_keys_that_change_measurements(change, keys):
-    one, other = make_parameters(level=[{}]), make_parameters(**{"level": [{}]} | change)
-    assert one.physics_differences(other) == other.physics_differences(one) == keys
-
-
-@pytest.mark.parametrize(
     ("override", "message"),
     [
         ("chain.start=colt", 'chain.start: there is no file "colt". Did you mean "cold"?'),

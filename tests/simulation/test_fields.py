@@ -7,8 +7,8 @@ import pytest
 from mlsim import InputError, MlsimError
 from mlsim._lattice.decomposition import Block
 from mlsim._parallel import Team
-from mlsim._storage.checkpoint import last_field
 from mlsim._storage.gauge import read_field
+from mlsim._storage.last_field import LastField
 from tests.simulation.runs import (
     assert_same_run,
     datasets,
@@ -93,10 +93,11 @@ def test_every_nth_field_of_each_replica_is_saved_and_not_replaced_by_another_ru
     run(two_levels("b[1].h5", chain=chain))
     names = {f"b[1].r{replica}.n{number}.ildg" for replica in (0, 1) for number in (2, 4)}
     assert {path.name for path in Path().glob("*.ildg")} == names
-    size, read_plane = last_field(Path("b[1].h5"), replica=1)
-    block = Block(size, (1, 1, 1))
-    for time, plane in enumerate(read_field("b[1].r1.n4.ildg", block, Team(), print)):
-        np.testing.assert_array_equal(plane[..., :2, :], read_plane(time, block.region))
+    last = LastField(Path("b[1].h5"), 1, Team())
+    block = Block(last.size, (1, 1, 1))
+    saved = read_field("b[1].r1.n4.ildg", block, Team(), print)
+    for ours, theirs in zip(saved, last.planes(block, Team()), strict=True):
+        np.testing.assert_array_equal(ours[..., :2, :], theirs[..., :2, :])
     Path("b[1].h5").unlink()
     with pytest.raises(InputError, match=r"chain\.save_every: b\[1\]\.r0\.n2\.ildg"):
         run(two_levels("b[1].h5", chain=chain))

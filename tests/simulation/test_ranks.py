@@ -7,7 +7,7 @@ import pytest
 
 import mlsim
 from mlsim._parallel import world
-from mlsim._simulation import schedule
+from mlsim._simulation import timetable
 from mlsim._storage import checkpoint
 from mlsim._storage.sealed import fingerprint
 from tests.simulation.runs import assert_same_run, run, run_steps, two_levels
@@ -40,7 +40,7 @@ def test_a_run_continues_on_any_ranks_in_any_groups(folder, monkeypatch):
         return two_levels(folder / name, {"grid": grid}, **sections)
 
     monkeypatch.setattr(checkpoint, "PART_BYTES", 1000)
-    monkeypatch.setattr(schedule, "ROUND", 0)
+    monkeypatch.setattr(timetable, "ROUND", 0)
     for ranks, grid, steps in [
         (1, None, 1),
         (4, [2, 1, 1], 5),

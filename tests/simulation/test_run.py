@@ -8,10 +8,12 @@ import pytest
 
 import mlsim
 from mlsim._chain import Engine
+from mlsim._lattice.decomposition import Block
 from mlsim._parallel import Team
-from mlsim._simulation import schedule
-from mlsim._storage.checkpoint import last_field
-from mlsim._storage.history import FORMAT_VERSION, stored_parameters
+from mlsim._simulation import timetable
+from mlsim._storage.attributes import FORMAT_VERSION
+from mlsim._storage.checkpoint import stored_parameters
+from mlsim._storage.last_field import LastField
 from tests.simulation.runs import (
     after_steps,
     assert_same_run,
@@ -51,11 +53,12 @@ def test_the_output_holds_what_the_chain_measures(output):
             np.testing.assert_array_equal(file[name][1], [row[name] for row in values])
             assert (file[name][0] != file[name][1]).all()
     assert results.measurements == 4
-    size, read_plane = last_field(output, replica=1)
-    assert size == (8, 4, 4, 4)
-    corner = (slice(2, 4),) * 3
+    field = LastField(output, 1, Team())
+    assert field.size == (8, 4, 4, 4)
+    corner = Block(field.size, (2, 2, 2), rank=7)
     np.testing.assert_array_equal(
-        read_plane(5, corner), list(chain.planes())[5][corner][..., :2, :]
+        list(field.planes(corner, Team()))[5][..., :2, :],
+        list(chain.planes())[5][corner.region][..., :2, :],
     )
     assert {path.name for path in output.parent.iterdir()} == {"run.h5", "run.h5.previous"}
 
@@ -106,7 +109,7 @@ def test_other_physics_is_refused_by_its_keys_unless_overwriting(output):
 
 def test_measurements_can_be_read_while_the_run_goes_on(output, monkeypatch):
     seen = []
-    monkeypatch.setattr(schedule, "WRITING_SHARE", np.inf)
+    monkeypatch.setattr(timetable, "WRITING_SHARE", np.inf)
     after_steps(monkeypatch, 6, lambda: seen.append(measured(output)))
     run(two_levels(output, level=None, chain={"thermalization": 0, "measurements": 9}))
     assert 1 <= seen[0] <= 6

@@ -4,7 +4,7 @@ import time
 import pytest
 
 import mlsim
-from mlsim._simulation import schedule, stopping
+from mlsim._simulation import stopping, timetable
 from mlsim._simulation.stopping import Signals, hold_signals, time_limit
 from tests.helpers import make_parameters
 from tests.simulation.runs import after_steps, assert_same_run, measured, run, two_levels
@@ -39,7 +39,7 @@ def test_a_signal_ends_in_a_checkpoint(tmp_path, monkeypatch, unbroken, name):
 
 def test_a_stop_file_ends_in_a_checkpoint_and_is_used_up(tmp_path, monkeypatch, unbroken):
     output = tmp_path / "run.h5"
-    monkeypatch.setattr(schedule, "ROUND", 0)
+    monkeypatch.setattr(timetable, "ROUND", 0)
     after_steps(monkeypatch, 5, (tmp_path / "run.h5.stop").touch)
     assert_stops_inside_a_measurement(output, "stop file")
     assert (tmp_path / "run.h5.stopped").exists()

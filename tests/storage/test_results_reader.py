@@ -5,6 +5,8 @@ import pytest
 from mlsim import InputError
 from mlsim._storage.results_reader import read_run
 from tests.analysis.synthetic import write_polyakov
+from tests.helpers import make_parameters
+from tests.simulation.runs import run
 
 
 @pytest.fixture
@@ -29,7 +31,7 @@ def test_only_measurements_that_all_datasets_hold_are_read(path):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda file: file.attrs.pop("input"), "not an mlsim results file"),
+        (lambda file: file.attrs.pop("input"), "not a file of mlsim"),
         (lambda file: file.attrs.modify("format_version", 99), "newer mlsim"),
         (lambda file: file.pop("polyakov"), "polyakov/values is missing"),
         (lambda file: replace(file, np.ones((2, 6, 3))), "shape"),
@@ -50,3 +52,17 @@ def test_missing_truncated_and_foreign_files_are_refused(path):
         path.write_bytes(content)
         with pytest.raises(InputError, match="cannot be read as an HDF5 file"):
             read_run(path)
+
+
+def test_measurements_that_have_turned_to_zeros_are_refused(tmp_path):
+    """HDF5's checksum of zeros is zero, so only the file's own checksum shows this."""
+    output = run(make_parameters(job={"output": tmp_path / "run.h5"}))
+    with h5py.File(output) as file:
+        chunk = file["polyakov/values"].id.get_chunk_info(0)
+    with output.open("r+b") as stream:
+        stream.seek(chunk.byte_offset)
+        stream.write(bytes(chunk.size))
+    with h5py.File(output) as file:
+        assert not file["polyakov/values"][()].any()
+    with pytest.raises(InputError, match=r"fails its checksum.*run\.h5\.previous"):
+        read_run(output)

@@ -13,7 +13,8 @@ from mlsim._tuning.confinement import diagnose
 from mlsim._tuning.report import Report
 from mlsim._tuning.scheme import Scheme
 from mlsim._tuning.search import Search
-from mlsim._tuning.workbench import Workbench, hardest_loop
+from mlsim._tuning.target import hardest_loop
+from mlsim._tuning.workbench import Workbench
 from tests.helpers import make_parameters
 
 

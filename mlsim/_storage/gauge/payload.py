@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlsim._lattice.decomposition import Block, Extents
+from mlsim._lattice.rows import with_last_row
 from mlsim._parallel import Team
 
 LARGEST_TRANSFER = 2**26
@@ -97,7 +98,7 @@ class Encoding:
     def decode(self, records: np.ndarray) -> np.ndarray:
         """Return the complex128 matrices that `records` hold, whatever their bits."""
         matrices = records.astype(np.float64).view(np.complex128)[..., 0]
-        return matrices if self.rows == 3 else with_third_row(matrices)
+        return matrices if self.rows == 3 else with_last_row(matrices)
 
     def encode(self, matrices: np.ndarray) -> np.ndarray:
         """Return the records that hold `matrices`."""
@@ -105,12 +106,6 @@ class Encoding:
         records = self.empty(len(rows))
         records[..., 0], records[..., 1] = rows.real, rows.imag
         return records
-
-
-def with_third_row(rows: np.ndarray) -> np.ndarray:
-    """Return the SU(3) matrices whose first two rows are given."""
-    third = np.cross(rows[..., :1, :], rows[..., 1:, :]).conj()
-    return np.concatenate([rows, third], axis=-2)
 
 
 def words(records: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ WRITING_SHARE = 0.005  # of the run time
 _DEFAULT_INTERVAL = Job().checkpoint_every
 
 
-class Schedule:
+class Timetable:
     """The timetable of a job that began at `started`, a `time.time`."""
 
     def __init__(self, parameters: Parameters, started: float) -> None:

@@ -1,6 +1,6 @@
 import pytest
 
-from mlsim._simulation import schedule
+from mlsim._simulation import timetable
 from tests.helpers import make_parameters
 
 
@@ -14,8 +14,8 @@ class Clock:
 @pytest.mark.parametrize("cost", [0.01, 0.3, 30])
 def test_writing_takes_half_a_percent_of_a_day(monkeypatch, cost):
     clock = Clock()
-    monkeypatch.setattr(schedule, "time", clock)
-    plan, writes = schedule.Schedule(make_parameters(), started=0), 0
+    monkeypatch.setattr(timetable, "time", clock)
+    plan, writes = timetable.Timetable(make_parameters(), started=0), 0
     while clock.now < 86400:
         clock.now += plan.round_length()
         if plan.checkpoint_is_due() or plan.write_is_cheap():
@@ -28,8 +28,8 @@ def test_writing_takes_half_a_percent_of_a_day(monkeypatch, cost):
 @pytest.mark.parametrize(("interval", "cost", "due"), [("10m", 1, 600), ("5m", 30, 300)])
 def test_a_checkpoint_is_due_after_the_interval(monkeypatch, interval, cost, due):
     clock = Clock()
-    monkeypatch.setattr(schedule, "time", clock)
-    plan = schedule.Schedule(make_parameters(job={"checkpoint_every": interval}), started=0)
+    monkeypatch.setattr(timetable, "time", clock)
+    plan = timetable.Timetable(make_parameters(job={"checkpoint_every": interval}), started=0)
     with plan.writing():
         clock.now += cost
     clock.now += due - 1

@@ -1,0 +1,38 @@
+"""Phrases that several commands print."""
+
+from __future__ import annotations
+
+import sys
+
+from mlsim._parameters import Parameters
+from mlsim._simulation.layout import Layout
+
+
+def warn(message: str) -> None:
+    """Print a warning on standard error."""
+    print(f"Warning: {message}", file=sys.stderr, flush=True)
+
+
+def describe_lattice(parameters: Parameters) -> str:
+    """Return words such as "SU(3) on 12 x 12 x 12 x 12 at beta = 5.7, 2 levels"."""
+    lattice = parameters.lattice
+    return (
+        f"SU({lattice.colors}) on {_by(lattice.size)} at beta = {lattice.beta:g}, "
+        f"{_count(len(parameters.levels), 'level')}"
+    )
+
+
+def describe_layout(parameters: Parameters, layout: Layout) -> str:
+    """Return words such as "8 ranks, process grid 2 x 2 x 2"."""
+    words = _count(layout.groups * layout.group_size, "rank")
+    if parameters.chain.replicas > 1:
+        words += f" in {_count(layout.groups, 'group')} for {layout.replicas} replicas"
+    return f"{words}, process grid {_by(layout.grid)}"
+
+
+def _by(extents: tuple[int, ...]) -> str:
+    return " x ".join(map(str, extents))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
