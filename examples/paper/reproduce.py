@@ -59,7 +59,7 @@ class Runs:
         if self._ending.is_set():
             return STOPPED, 0
         count, log = measurements(name, self._precision), self._folder / f"{name}.log"
-        print(f"{name}: {count} measurements. The progress is in {log}.", flush=True)
+        print(f"{name}: {count} measurements. The progress is in {log}.\n", end="", flush=True)
         command = [*self._launcher, sys.executable, "-m", "mlsim", "run", INPUTS / f"{name}.toml"]
         command += ["--output", log.with_suffix(".h5"), "--set", f"chain.measurements={count}"]
         with log.open("a") as file:

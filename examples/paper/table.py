@@ -103,8 +103,7 @@ def _growth(lattices: list[Lattice]) -> None:
             hours = sum(hours for hours, separations in runs if FARTHEST in separations)
             relative = obs.dvalue / abs(obs.value)
             rows.append((extent, relative * obs.N**0.5, hours * (100 * relative) ** 2))
-    print(
-        f"\nAt r = {FARTHEST}:\n{'T':>3}{'relative error x sqrt(n)':>27}{'core-hours for 1 %':>21}"
-    )
+    print(f"\nAt r = {FARTHEST}:")
+    print(f"{'T':>3}{'relative error x sqrt(n)':>27}{'core-hours for 1 %':>21}")
     for extent, scatter, hours in rows:
         print(f"{extent:3}{scatter:27.2f}{hours:21.1f}")

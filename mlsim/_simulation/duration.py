@@ -1,4 +1,7 @@
-"""An estimate of a run's duration, from the timing of a shortened measurement."""
+"""An estimate of a run's duration, from the timing of a shortened measurement.
+
+It serves any observable. The tuner has to compare many schemes, so it times their parts instead.
+"""
 
 from __future__ import annotations
 

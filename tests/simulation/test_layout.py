@@ -34,7 +34,8 @@ def test_a_given_grid_is_that_of_each_group():
 @given(st.integers(1, 300), st.integers(1, 40), st.sampled_from([4, 6, 12, 20]))
 def test_ranks_are_all_used_or_refused_with_counts_that_fit(ranks, replicas, extent):
     try:
-        counts = [ranks, layout(ranks, replicas, extent)][:1]
+        layout(ranks, replicas, extent)
+        counts = [ranks]
     except InputError as error:
         counts = map(int, re.search(r"Use (.*) ranks", str(error))[1].split(" or "))
     for count in counts:

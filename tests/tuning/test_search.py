@@ -28,7 +28,7 @@ def bench_for(parameters):
 
 def search(monkeypatch, **sections):
     monkeypatch.setattr(timing, "_seconds", lambda part: getattr(part, "args", [1])[0])
-    monkeypatch.setattr("mlsim._tuning.trials._MOST_FIELDS", 1)
+    monkeypatch.setattr("mlsim._tuning.trials.MOST_FIELDS", 1)
     parameters, lines = make_parameters(**sections), []
     bench = bench_for(parameters)
     searcher = Search(bench, parameters, Report(bench.target, lines.append))

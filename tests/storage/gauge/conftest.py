@@ -1,6 +1,7 @@
 import pytest
 
 from mlsim._errors import InputError
+from mlsim._parallel import Team, world
 from tests.storage.gauge import fields
 
 
@@ -37,3 +38,12 @@ def refusal(tmp_path, read_bytes):
         return message
 
     return cause
+
+
+@pytest.fixture
+def team(ranks):
+    """The first `ranks` ranks; None on the others."""
+    everyone = world() if ranks > 1 else Team()
+    group = everyone.split(int(everyone.rank < ranks))
+    yield group if everyone.rank < ranks else None
+    group.free()

@@ -13,6 +13,7 @@ import numpy as np
 from mlsim._lattice.decomposition import Block
 from mlsim._parallel import Team
 from mlsim._storage.gauge import read_field, write_field
+from tests import reference
 
 UNEQUAL = (6, 4, 8, 10)
 TINY = (6, 2, 4, 2)
@@ -35,13 +36,10 @@ def rounded(field, bits):
 
 
 def plaquettes(field):
-    def plane(mu, nu):
-        u, v = field[..., mu, :, :], field[..., nu, :, :]
-        back = (v @ np.roll(u, -1, nu)).conj().swapaxes(-1, -2)
-        return np.einsum("...ii", u @ np.roll(v, -1, mu) @ back).real.mean() / 3
-
-    pairs = itertools.combinations("xyzt", 2)
-    return {a + b: plane("txyz".index(a), "txyz".index(b)) for a, b in pairs}
+    return {
+        a + b: reference.plaquettes(field, "txyz".index(a), "txyz".index(b)).mean() / 3
+        for a, b in itertools.combinations("xyzt", 2)
+    }
 
 
 def plaquette(field):
