@@ -47,6 +47,7 @@ def test_runs_are_continued_to_the_precision_and_a_failure_ends_all(tmp_path):
     assert re.search(r"^  6  6     8 ", reproduce("--only", "T06", "--precision", 1).stdout, re.M)
     assert "from 5 of 8" in (tmp_path / "table1/T06.log").read_text()
     assert hours() > before > 0
+    assert b"table1" not in (tmp_path / "table1/values/T06.h5").read_bytes()
 
     write_input(inputs / "T06.toml", lattice=lattice, chain=chain | {"seed": 2})
     failed = reproduce("--only", "T06", "T08")
@@ -68,3 +69,9 @@ def test_the_pull_and_the_extrapolation_follow_from_the_values(tmp_path):
     chi2 = [float(number) for number in re.findall(r"chi\^2 = (\S+)", text)]
     assert chi2 == pytest.approx([pull**2] * 2, abs=0.051)
     assert f"paper's errors: {3 * ratio**2:.1f} core-hours" in text
+
+
+def test_the_manual_shows_what_the_kept_values_give():
+    done = run_python(PAPER / "reproduce.py", "--table", "--folder", ROOT / "docs/data")
+    assert done.stdout.count("e-") == 2 * len(TABLE_1)
+    assert done.stdout in (ROOT / "docs/validation.md").read_text(encoding="utf-8")

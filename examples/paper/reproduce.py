@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import threading
+import tomllib
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
@@ -72,7 +73,7 @@ class Runs:
 
 
 def keep_values(folder: Path) -> None:
-    """Copy the results, without the gauge fields, to the folder `values`."""
+    """Copy the results, without the gauge fields and the local paths, to the folder `values`."""
     values = folder / "values"
     values.mkdir(exist_ok=True)
     (values / table.HOURS).write_text((folder / table.HOURS).read_text())
@@ -81,7 +82,9 @@ def keep_values(folder: Path) -> None:
             h5py.File(path, locking=False) as source,
             h5py.File(values / path.name, "w", locking=False) as target,
         ):
-            target.attrs.update(source.attrs)
+            settings = tomllib.loads(source.attrs["input"]) | {"job": {}}
+            portable = mlsim.Parameters.from_dict(settings, path.name).to_toml()
+            target.attrs.update(dict(source.attrs, input=portable))
             for group in "plaquette", "polyakov":
                 source.copy(group, target)
 
