@@ -73,5 +73,5 @@ def test_the_pull_and_the_extrapolation_follow_from_the_values(tmp_path):
 
 def test_the_manual_shows_what_the_kept_values_give():
     done = run_python(PAPER / "reproduce.py", "--table", "--folder", ROOT / "docs/data")
-    assert done.stdout.count("e-") == 2 * len(TABLE_1)
+    assert done.stdout.count(")e-") == 2 * len(TABLE_1)
     assert done.stdout in (ROOT / "docs/validation.md").read_text(encoding="utf-8")
