@@ -3,80 +3,39 @@
 from __future__ import annotations
 
 import argparse
-import json
 import math
-import os
-import signal
-import subprocess
+import shutil
 import sys
-import threading
 import tomllib
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
+import claims
 import h5py
 import psutil
+import runs
 import table
 
 import mlsim
 
-INPUTS = Path(__file__).parent
-RUNS = ["T20", "T16", "T06", "T12", "T08", "T12-near"]  # the longest first
+TABLE_RUNS = ["T20", "T16", "T06", "T12", "T08", "T12-near"]  # the longest first
+GROWTH_RUNS = ["growth-T20", "growth-T16", "growth-T08"]  # the levels of T12 at other T
+CLAIM_RUNS = [*GROWTH_RUNS, "multihit"]
+INPUTS = {path.stem: path for path in Path(__file__).parent.rglob("*.toml")}
 INPUT_PRECISION = 2
-STOPPED = mlsim.Stopped.exit_status
 
 
 def measurements(name: str, precision: float) -> int:
     """Scale the input's number of measurements, which is for `INPUT_PRECISION`."""
-    planned = mlsim.Parameters.from_file(INPUTS / f"{name}.toml").chain.measurements
+    planned = mlsim.Parameters.from_file(INPUTS[name]).chain.measurements
     return max(table.FEWEST, math.ceil(planned * (INPUT_PRECISION / precision) ** 2))
-
-
-class Runs:
-    """Runs side by side in one folder. After a failure or Ctrl-C, no further one starts."""
-
-    def __init__(self, folder: Path, precision: float, ranks: int) -> None:
-        self._folder, self._precision = folder, precision
-        self._launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-        self._ending = threading.Event()
-
-    def complete(self, names: list[str], jobs: int) -> int:
-        """Do the runs, `jobs` at a time, and return the first exit status that is not 0."""
-        self._folder.mkdir(parents=True, exist_ok=True)
-        signal.signal(signal.SIGINT, lambda *_: self._ending.set())  # the runs get it too
-        failure = 0
-        with ThreadPoolExecutor(jobs) as pool:
-            futures = {pool.submit(self._run, name): name for name in names}
-            for future in as_completed(futures):
-                status, used = future.result()
-                hours, name = table.core_hours(self._folder), futures[future]
-                hours[name] = round(hours.get(name, 0) + used / 3600, 4)
-                (self._folder / table.HOURS).write_text(json.dumps(hours, indent=1) + "\n")
-                failure = failure or status
-        return failure
-
-    def _run(self, name: str) -> tuple[int, float]:
-        """Return the exit status and the CPU seconds."""
-        if self._ending.is_set():
-            return STOPPED, 0
-        count, log = measurements(name, self._precision), self._folder / f"{name}.log"
-        print(f"{name}: {count} measurements. The progress is in {log}.\n", end="", flush=True)
-        command = [*self._launcher, sys.executable, "-m", "mlsim", "run", INPUTS / f"{name}.toml"]
-        command += ["--output", log.with_suffix(".h5"), "--set", f"chain.measurements={count}"]
-        with log.open("a") as file:
-            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=file)
-        _, outcome, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(outcome)
-        if process.returncode:
-            self._ending.set()
-        return process.returncode, usage.ru_utime + usage.ru_stime
 
 
 def keep_values(folder: Path) -> None:
     """Copy the results, without the gauge fields and the local paths, to the folder `values`."""
     values = folder / "values"
     values.mkdir(exist_ok=True)
-    (values / table.HOURS).write_text((folder / table.HOURS).read_text())
+    for path in folder.glob("*.hours"):
+        shutil.copy(path, values)
     for path in folder.glob("*.h5"):
         with (
             h5py.File(path, locking=False) as source,
@@ -89,9 +48,17 @@ def keep_values(folder: Path) -> None:
                 source.copy(group, target)
 
 
+def show(folder: Path) -> None:
+    """Print the table, and the claims if any of their runs is there."""
+    outputs = {name: folder / f"{name}.h5" for name in INPUTS}
+    table.show([outputs[name] for name in TABLE_RUNS])
+    if any(outputs[name].exists() for name in CLAIM_RUNS):
+        claims.show([outputs[name] for name in ["T12", *GROWTH_RUNS]], outputs["multihit"])
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/reproduce-paper", description=__doc__)
-    add = parser.add_argument
+    add, choose = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
     add(
         "--precision",
         type=float,
@@ -101,8 +68,9 @@ def main() -> int:
     add("--ranks", type=int, default=1, help="MPI ranks for each run (default: 1)")
     add("--jobs", type=int, help="runs side by side (default: as many as fill the cores)")
     add("--folder", type=Path, default=Path("table1"), help="for the outputs (default: table1)")
-    add("--only", nargs="+", choices=RUNS, default=RUNS, help="the runs to do")
-    add("--table", action="store_true", help="print the table and run nothing")
+    choose("--claims", action="store_true", help="also do the runs for the claims of section 5.2")
+    choose("--only", nargs="+", choices=TABLE_RUNS + CLAIM_RUNS, help="the runs to do")
+    add("--table", action="store_true", help="print the results and run nothing")
     given = parser.parse_args()
     if not 0.01 <= given.precision < math.inf:
         parser.error("--precision must be 0.01 or more")
@@ -110,11 +78,12 @@ def main() -> int:
         parser.error("--ranks and --jobs must be 1 or more")
     if not given.table:
         jobs = given.jobs or max(1, (psutil.cpu_count(logical=False) or 1) // given.ranks)
-        names = [name for name in RUNS if name in given.only]
-        if status := Runs(given.folder, given.precision, given.ranks).complete(names, jobs):
+        names = given.only or TABLE_RUNS + (CLAIM_RUNS if given.claims else [])
+        counts = {INPUTS[name]: measurements(name, given.precision) for name in names}
+        if status := runs.complete(counts, given.folder, given.ranks, jobs):
             return status
         keep_values(given.folder)
-    table.show(given.folder, RUNS)
+    show(given.folder)
     return 0
 
 

@@ -5,12 +5,12 @@ All runs at one T are combined, as `mlsim analyze` does, so nothing is chosen af
 
 from __future__ import annotations
 
-import json
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from runs import core_hours
 from scipy import stats
 
 import mlsim
@@ -18,52 +18,47 @@ from mlsim._analysis.estimates import FEWEST, Obs, covariance
 from mlsim._analysis.notation import with_uncertainty
 from mlsim._analysis.paper import TABLE_1, table_1
 
-HOURS = "core-hours.json"
-FARTHEST = 6  # the separation that the paper has at every T
-
 
 class Lattice(NamedTuple):
-    """The correlators at one T, by r, and the core-hours of each run that holds them."""
+    """The correlators at one T, by r, and the core-hours of each of its runs."""
 
     extent: int
     correlators: dict[int, Obs]
-    hours: list[tuple[float, set[int]]]
+    hours: list[float]
 
 
-def core_hours(folder: Path) -> dict[str, float]:
-    """Return the CPU time that each run has taken so far."""
-    path = folder / HOURS
-    return json.loads(path.read_text()) if path.exists() else {}
-
-
-def read(folder: Path, names: list[str]) -> list[Lattice]:
-    """Return the lattices that have enough measurements for an error, by rising T."""
-    hours, by_extent = core_hours(folder), defaultdict(dict)
-    for name in names:
-        path = folder / f"{name}.h5"
+def measured(outputs: list[Path]) -> dict[Path, mlsim.Results]:
+    """Return the runs that have enough measurements for an error, and name the others."""
+    enough = {}
+    for path in outputs:
         if path.exists() and (results := mlsim.load(path)).measurements >= FEWEST:
-            separations = {r[0] for r in results.parameters.polyakov.separations}
-            by_extent[results.parameters.lattice.size[0]][path] = hours.get(name, 0), separations
+            enough[path] = results
         else:
             print(f"{path}: fewer than {FEWEST} measurements so far.")
+    return enough
+
+
+def show(outputs: list[Path]) -> None:
+    """Print the table, the chi^2 and the core-hours."""
+    if lattices := _lattices(outputs):
+        _entries(lattices)
+        if all(hours for lattice in lattices for hours in lattice.hours):
+            _cost(lattices)
+        else:
+            print("Some runs have no file NAME.hours, so the cost is not known.")
+
+
+def _lattices(outputs: list[Path]) -> list[Lattice]:
+    by_extent = defaultdict(dict)
+    for path, results in measured(outputs).items():
+        separations = {r[0] for r in results.parameters.polyakov.separations}
+        by_extent[results.parameters.lattice.size[0]][path] = separations
     lattices = []
     for extent, runs in sorted(by_extent.items()):
-        results = mlsim.load(*runs)
-        held = set().union(*(separations for _, separations in runs.values()))
+        results, held = mlsim.load(*runs), set().union(*runs.values())
         correlators = {r: results.polyakov(r) for r in table_1(results.parameters) if r in held}
-        lattices.append(Lattice(extent, correlators, list(runs.values())))
+        lattices.append(Lattice(extent, correlators, [core_hours(path) for path in runs]))
     return lattices
-
-
-def show(folder: Path, names: list[str]) -> None:
-    """Print the table, the chi^2, the core-hours and the growth of the error with T."""
-    if lattices := read(folder, names):
-        _entries(lattices)
-        if all(hours for lattice in lattices for hours, _ in lattice.hours):
-            _cost(lattices)
-            _growth(lattices)
-        else:
-            print(f"{folder / HOURS} lacks some runs, so their cost is not known.")
 
 
 def _entries(lattices: list[Lattice]) -> None:
@@ -88,22 +83,8 @@ def _entries(lattices: list[Lattice]) -> None:
 
 def _cost(lattices: list[Lattice]) -> None:
     used = needed = 0.0
-    for extent, correlators, runs in lattices:
-        hours = sum(hours for hours, _ in runs)
+    for extent, correlators, hours in lattices:
         worst = max(obs.dvalue / TABLE_1[extent, r][1] for r, obs in correlators.items())
-        used, needed = used + hours, needed + hours * worst**2
+        used, needed = used + sum(hours), needed + sum(hours) * worst**2
     print(f"\nCore-hours used: {used:.2f}. The paper used about 1000.")
     print(f"Extrapolated to the paper's errors: {needed:.1f} core-hours.")
-
-
-def _growth(lattices: list[Lattice]) -> None:
-    rows = []
-    for extent, correlators, runs in lattices:
-        if obs := correlators.get(FARTHEST):
-            hours = sum(hours for hours, separations in runs if FARTHEST in separations)
-            relative = obs.dvalue / abs(obs.value)
-            rows.append((extent, relative * obs.N**0.5, hours * (100 * relative) ** 2))
-    print(f"\nAt r = {FARTHEST}:")
-    print(f"{'T':>3}{'relative error x sqrt(n)':>27}{'core-hours for 1 %':>21}")
-    for extent, scatter, hours in rows:
-        print(f"{extent:3}{scatter:27.2f}{hours:21.1f}")
