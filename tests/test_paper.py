@@ -133,11 +133,12 @@ def test_the_growth_and_the_gain_follow_from_the_values(tmp_path):
     assert re.search(r"^ 12  6  2000 +1\.900?\(\d+\)e-8 ", text, re.M)  # without the multihit run
     # Gaussian values give the scatter a relative error of 1 / sqrt(2 n).
     assert re.search(r"^ 12  2000 .* 0\.400\([67]\)$", text, re.M)
-    assert "T^1.50(2)." in text
+    assert "T^1.50(2), with chi^2 = 0.0 for 3 points" in text
     assert re.search(r"gain 3\.0\(\d\)e6 ", text)
 
 
 def test_the_manual_shows_what_the_kept_values_give():
     text = printed(ROOT / "docs/data")
     assert "so far" not in text
+    assert "gain" in text
     assert text in (ROOT / "docs/validation.md").read_text(encoding="utf-8")

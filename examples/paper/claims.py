@@ -51,9 +51,10 @@ def _growth(correlators: dict[int, Obs]) -> None:
         )
     if len(rows) > 1:
         x, y, weights = np.transpose(rows)
-        (power, _), covariance = np.polyfit(x, y, 1, w=weights, cov="unscaled")
-        fitted = with_uncertainty(power, np.sqrt(covariance[0, 0]))
-        print(f"The scatter grows as T^{fitted}. The paper finds about T^1.")
+        line, covariance = np.polyfit(x, y, 1, w=weights, cov="unscaled")
+        power = with_uncertainty(line[0], np.sqrt(covariance[0, 0]))
+        chi2 = np.sum((weights * (y - np.polyval(line, x))) ** 2)
+        print(f"The scatter grows as T^{power}, with chi^2 = {chi2:.1f} for {len(rows)} points.")
 
 
 def _gain(plain: Obs, plain_hours: float, nested: Obs, nested_hours: float) -> None:
