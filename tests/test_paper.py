@@ -139,6 +139,7 @@ def test_the_growth_and_the_gain_follow_from_the_values(tmp_path):
 
 def test_the_manual_shows_what_the_kept_values_give():
     text = printed(ROOT / "docs/data")
+    assert text.split("chi^2")[0].count(")e-") == 2 * len(TABLE_1)
     assert "so far" not in text
     assert "gain" in text
     assert text in (ROOT / "docs/validation.md").read_text(encoding="utf-8")

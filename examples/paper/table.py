@@ -1,6 +1,6 @@
 """Print the runs in a folder beside Table 1 of hep-lat/0108014, with what they cost.
 
-All runs at one T are combined, as `mlsim analyze` does, so nothing is chosen after the fact.
+The table's runs at one T are combined, as `mlsim analyze` does; nothing is chosen afterwards.
 """
 
 from __future__ import annotations
