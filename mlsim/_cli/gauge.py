@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,14 @@ from mlsim._storage.gauge.reading import (
 from mlsim._storage.gauge.survey import Summary
 from mlsim._storage.gauge.writing import write_field
 
-Planes = Callable[[Block, Team], Iterator[np.ndarray]]
+
+class _Source(NamedTuple):
+    """A field to convert."""
+
+    size: Extents
+    colors: int
+    precision: int
+    planes: Callable[[Block, Team], Iterator[np.ndarray]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,9 +68,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action.add_argument(
             "--size",
             nargs=4,
-            type=_extent,
+            type=_positive,
             metavar=("T", "X", "Y", "Z"),
             help="the extents, for a file that stores none",
+        )
+        action.add_argument(
+            "--record",
+            type=_positive,
+            metavar="K",
+            help="the field to take from a file with several, counted from 1 (default: 1)",
         )
 
 
@@ -71,30 +85,39 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
     return 0
 
 
-def _extent(text: str) -> int:
+def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
     return int(text)
 
 
+def _header(arguments: argparse.Namespace) -> Header:
+    return read_header(arguments.source, arguments.size, record=arguments.record)
+
+
 def _info(arguments: argparse.Namespace, world: Team) -> None:
-    header = world.on_root(lambda: read_header(arguments.source, arguments.size))
+    header = world.on_root(lambda: _header(arguments))
 
     def inspect(block: Block, team: Team) -> None:
         reader = Reader(arguments.source, header, block, team, warn)
         deque(reader.planes(), maxlen=0)
         if team.is_root:
-            print((_as_json if arguments.json else _as_text)(header, reader.summary))
+            print(
+                (_as_json if arguments.json else _as_text)(header, reader.summary, reader.checksum)
+            )
 
     _on_fitting_ranks(header.size, world, inspect)
 
 
-def _as_json(header: Header, summary: Summary) -> str:
+def _as_json(header: Header, summary: Summary, checksum: tuple[int, ...] | None) -> str:
     facts = {
         "format": header.format,
         "size": header.size,
+        "colors": header.encoding.colors,
+        "record": header.record,
+        "records": header.records,
         "precision": header.encoding.precision,
-        "checksum": show_checksum(header.checksum) if header.checksum else None,
+        "checksum": show_checksum(checksum) if checksum else None,
         "plaquette": summary.plaquette,
         "plaquette_by_plane": summary.plaquette_by_plane,
         "link_trace": summary.link_trace,
@@ -103,14 +126,16 @@ def _as_json(header: Header, summary: Summary) -> str:
     return json.dumps(facts, indent=1)
 
 
-def _as_text(header: Header, summary: Summary) -> str:
+def _as_text(header: Header, summary: Summary, checksum: tuple[int, ...] | None) -> str:
     encoding, loop = header.encoding, summary.polyakov_loop
     byte_order = "big" if encoding.number.startswith(">") else "little"
     lines = {
         "format": f"{header.format}, {encoding.precision} bit, {byte_order} endian, "
-        f"{encoding.rows} rows",
+        f"{encoding.rows} row{'s' if encoding.rows > 1 else ''}",
+        **({"field": f"{header.record} of {header.records}"} if header.records > 1 else {}),
+        "group": f"SU({encoding.colors})",
         "size": describe(header.size),
-        "checksum": f"{show_checksum(header.checksum)}, correct" if header.checksum else "none",
+        "checksum": f"{show_checksum(checksum)}, correct" if checksum else "none",
         "plaquette": f"{summary.plaquette:.10f}",
         **{f"  {name}": f"{value:.10f}" for name, value in summary.plaquette_by_plane.items()},
         "link trace": f"{summary.link_trace:.10f}",
@@ -129,11 +154,12 @@ def _convert(arguments: argparse.Namespace, world: Team) -> None:
         )
     world.on_root(lambda: _check_target(arguments.source, target, arguments.overwrite))
     open_source = _open_run if world.on_root(lambda: is_hdf5(arguments.source)) else _open_file
-    size, own_precision, planes = open_source(arguments, world)
+    size, colors, own_precision, planes = open_source(arguments, world)
     precision = arguments.precision or (own_precision if own_precision in offered else offered[0])
 
     def write(block: Block, team: Team) -> None:
-        summary = write_field(target, format, block, team, partial(planes, block, team), precision)
+        own = partial(planes, block, team)
+        summary = write_field(target, format, block, team, own, precision, colors)
         if team.is_root:
             print(
                 f"Wrote {target}: {format}, {precision} bit, {describe(size)}, "
@@ -154,31 +180,35 @@ def _check_target(source: Path, target: Path, overwrite: bool) -> None:
         raise InputError(f"{target}: it exists already. Choose another name, or add --overwrite.")
 
 
-def _open_file(arguments: argparse.Namespace, world: Team) -> tuple[Extents, int, Planes]:
-    """Return the size, the precision and the planes of a gauge file."""
+def _open_file(arguments: argparse.Namespace, world: Team) -> _Source:
     path = arguments.source
-    header = world.on_root(lambda: read_header(path, arguments.size))
+    header = world.on_root(lambda: _header(arguments))
     if arguments.replica:
         raise InputError(f"--replica: {path} is a gauge file, not a run. Leave the option out.")
 
     def planes(block: Block, team: Team) -> Iterator[np.ndarray]:
         return Reader(path, header, block, team, warn).planes()
 
-    return header.size, header.encoding.precision, planes
+    return _Source(header.size, header.encoding.colors, header.encoding.precision, planes)
 
 
-def _open_run(arguments: argparse.Namespace, world: Team) -> tuple[Extents, int, Planes]:
-    """Return the size, the precision and the planes of a run's last field."""
+def _open_run(arguments: argparse.Namespace, world: Team) -> _Source:
     from mlsim._storage.last_field import LastField  # imports h5py
 
+    if arguments.record not in (None, 1):
+        raise InputError(
+            f"--record: {arguments.source} is a run, which holds the last field of each replica. "
+            "Choose one with --replica."
+        )
     field = LastField(arguments.source, arguments.replica or 0, world)
     check_size(arguments.source, field.size, arguments.size)
-    return field.size, 32, field.planes
+    return _Source(field.size, field.colors, 32, field.planes)
 
 
 def _on_fitting_ranks(size: Extents, world: Team, work: Callable[[Block, Team], None]) -> None:
     """Call `work` on the first ranks, as many as can share the lattice. Collective."""
-    counts = {math.prod(grid) for grid in possible_grids(size[1:])}
+    odd = any(extent % 2 for extent in size[1:])
+    counts = set() if odd else {math.prod(grid) for grid in possible_grids(size[1:])}
     ranks = max((count for count in counts if count <= world.size), default=1)
     grid = choose_grid(size[1:], ranks) if counts else (1, 1, 1)
     team = world.split(int(world.rank < ranks))

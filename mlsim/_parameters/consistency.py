@@ -192,12 +192,17 @@ def _check_gauge_files(chain: Chain, lattice: Lattice) -> None:
         "save_every": chain.save_every > 0,
     }
     for key, used in uses_files.items():
-        if used and (lattice.colors, dimensions) != (3, 4):
+        if used and dimensions != 4:
             mend = 'Use "cold" or "hot"' if key == "start" else "Remove the key"
             raise ValueError(
-                f"chain.{key}: gauge files (nersc, ildg, openqcd, milc) hold SU(3) in 4 "
-                f"dimensions, not SU({lattice.colors}) in {dimensions}. {mend}."
+                f"chain.{key}: gauge files hold 4 dimensions, not "
+                f"SU({lattice.colors}) in {dimensions}. {mend}."
             )
+    if chain.save_every and lattice.colors != 3 and chain.save_format in ("openqcd", "milc"):
+        raise ValueError(
+            f"chain.save_format: {chain.save_format} files hold SU(3), not SU({lattice.colors}). "
+            'Use "nersc" or "ildg".'
+        )
 
 
 def _check_dimensions(parameters: Parameters) -> None:

@@ -21,10 +21,11 @@ from mlsim._storage.sealed import is_whole, open_for_reading
 
 
 class LastField:
-    """The links of one replica in the output `path`, whose lattice has the `size`. Collective."""
+    """The links of one replica in the output `path`, with their `size` and `colors`. Collective."""
 
     def __init__(self, path: Path, replica: int, world: Team) -> None:
-        self.size = world.on_root(lambda: self._open(path, replica)).lattice.size
+        lattice = world.on_root(lambda: self._open(path, replica).lattice)
+        self.size, self.colors = lattice.size, lattice.colors
 
     def planes(self, block: Block, team: Team) -> Iterator[np.ndarray]:
         """Yield the block's links at each time. Rank 0 of `team` must be that of the world."""
@@ -43,10 +44,8 @@ class LastField:
         if not whole:
             raise InputError(f"{path} is damaged. If it is a run's output, try {path}.previous.")
         parameters = stored_parameters(path)
-        if (parameters.lattice.colors, len(parameters.lattice.size)) != (3, 4):
-            raise InputError(
-                f"{path}: gauge files hold SU(3) in 4 dimensions, which this run is not."
-            )
+        if len(parameters.lattice.size) != 4:
+            raise InputError(f"{path}: gauge files hold 4 dimensions, and this run has 3.")
         if not 0 <= replica < parameters.chain.replicas:
             raise InputError(
                 f"{path} has no replica {replica}. Use 0 to {parameters.chain.replicas - 1}."

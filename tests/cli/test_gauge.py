@@ -92,12 +92,37 @@ def test_the_last_field_of_a_run_has_the_plaquette_that_the_run_measured(tmp_pat
     assert read_header(target).encoding.precision == 32
 
 
-@pytest.mark.parametrize(("size", "colors"), [((4, 4, 4), 3), ((4, 4, 4, 4), 2)])
-def test_a_run_of_another_theory_is_refused(gauge, tmp_path, size, colors):
+def test_a_run_in_three_dimensions_is_refused(gauge, tmp_path):
     with h5py.File(tmp_path / "run.h5", "w") as file:
-        write_attributes(file, make_parameters(lattice={"size": size, "colors": colors}))
+        write_attributes(file, make_parameters(lattice={"size": (4, 4, 4)}))
         file.create_group("checkpoint")
-    assert "SU(3) in 4 dimensions" in gauge("convert run.h5 target --format milc")[2]
+    assert "hold 4 dimensions" in gauge("convert run.h5 target --format milc")[2]
+
+
+def test_the_last_field_of_an_su2_run_is_converted_and_described(gauge):
+    output = run(make_parameters(lattice={"colors": 2, "beta": 2.3}, job={"output": "run.h5"}))
+    with h5py.File(output, locking=False) as file:
+        measured = file["plaquette/values"][0, -1]
+    assert "not SU(2)" in gauge("convert run.h5 last --format milc")[2]
+    assert "--replica" in gauge("convert run.h5 last --format ildg --record 2")[2]
+    assert gauge("convert run.h5 last --format ildg")[0] == 0
+    assert gauge("convert last again --format nersc")[0] == 0
+    facts = json.loads(gauge("info again --json")[1])
+    assert (facts["colors"], facts["plaquette"]) == (2, pytest.approx(measured, abs=1e-6))
+
+
+def test_the_record_option_chooses_among_the_fields_of_a_file(gauge, tmp_path):
+    three = [fields.random_field(seed=seed) for seed in (1, 2, 3)]
+    (tmp_path / "three").write_bytes(b"".join(map(fields.ildg_bytes, three)))
+    for record, field in enumerate(three, 1):
+        _, text, errors = gauge(f"info three --json --record {record}")
+        facts = json.loads(text)
+        assert (facts["record"], facts["records"], errors) == (record, 3, "")
+        assert facts["plaquette"] == pytest.approx(fields.plaquette(field))
+    assert gauge("convert three second --format nersc --record 2")[0] == 0
+    assert np.array_equal(fields.read("second"), three[1])
+    assert "--record" in gauge("info three")[2]
+    assert "only the fields 1 to 3" in gauge("info three --record 4")[2]
 
 
 @pytest.mark.parametrize(
@@ -107,6 +132,8 @@ def test_a_run_of_another_theory_is_refused(gauge, tmp_path, size, colors):
         ("info none", "No such file"),
         ("info source --size 6 2 4 0", "positive"),
         ("info source --size 4 4 4 4", "[6, 2, 4, 2]"),
+        ("info source --record 0", "positive"),
+        ("info source --record 2", "only one field"),
         ("convert source target", "--format"),
         ("convert source target --format milc --precision 64", "32-bit numbers only"),
         ("convert source target --format openqcd --precision 32", "64-bit numbers only"),

@@ -1,6 +1,6 @@
-"""SU(3) gauge fields in the files of other codes: NERSC, ILDG, SciDAC, openQCD and MILC.
+"""SU(N) gauge fields in the files of other codes: NERSC, ILDG, SciDAC, openQCD and MILC.
 
-A field travels as T planes, one per time, each (*block.shape, direction, 3, 3) complex with the
+A field travels as T planes, one per time, each (*block.shape, direction, N, N) complex with the
 directions t, x, y, z. No rank ever holds more than a few planes of its own block.
 """
 

@@ -21,6 +21,9 @@ from mlsim._storage.gauge.survey import Summary
 TEXT_TOLERANCE = 2e-6
 
 COPY_AGAIN = "Copy it again from its source."
+COLORS = range(2, 100)
+
+_LONGEST_PADDING = 2**16
 
 
 class BadFile(Exception):
@@ -29,9 +32,11 @@ class BadFile(Exception):
 
 @dataclass(frozen=True)
 class Header:
-    """The claims of a file whose payload is the `length` bytes from `offset` on.
+    """The claims about a field whose payload is the `length` bytes from `offset` on.
 
-    `size` is (T, X, Y, Z). `averages` maps attributes of a `Summary` to their stored values.
+    `size` is (T, X, Y, Z). The last `blank` bytes may be padding. `labelled_colors` is the N that
+    the file names, if the length shows another. `averages` maps attributes of a `Summary` to their
+    stored values. The field is the `record`-th, from 1, of the `records` in its file.
     """
 
     format: str
@@ -39,39 +44,80 @@ class Header:
     encoding: Encoding
     offset: int
     length: int
+    blank: int = 0
+    labelled_colors: int | None = None
     checksum: tuple[int, ...] | None = None
+    checksum_may_be_unset: bool = False
     averages: Mapping[str, float] = field(default_factory=dict)
     tolerance: float = TEXT_TOLERANCE
     mismatch_causes: str = "The file is damaged, or its header describes another field."
     warnings: tuple[str, ...] = ()
+    record: int = 1
+    records: int = 1
 
     def __post_init__(self) -> None:
         lattice = f"a {describe(self.size)} lattice"
         if min(self.size) < 1:
             raise BadFile(f"the header is damaged: it claims {lattice}. {COPY_AGAIN}")
-        needed = self.encoding.length(self.size)
-        if self.length != needed:
-            fault = "truncated" if self.length < needed else "too long"
+        if not 0 <= self.padding <= self.blank:
+            fault = "truncated" if self.padding < 0 else "too long"
             raise BadFile(
-                f"the file is {fault}, or its size is wrong: {lattice} needs {needed} bytes of "
-                f"links in this {self.format} file, but there are {self.length}. {COPY_AGAIN}"
+                f"the file is {fault}, or its size is wrong: SU({self.encoding.colors}) on "
+                f"{lattice} needs {self.encoding.length(self.size)} bytes of links in this "
+                f"{self.format} file, but there are {self.length}. {COPY_AGAIN}"
             )
+
+    @property
+    def padding(self) -> int:
+        """The bytes behind the links."""
+        return self.length - self.encoding.length(self.size)
+
+    @property
+    def relabelled(self) -> bool:
+        """Whether the file names another group than that of its links."""
+        return self.labelled_colors not in (None, self.encoding.colors)
 
 
 @dataclass(frozen=True)
 class Format:
     """How to recognise, read and write one kind of file.
 
-    `recognises` sees the first bytes. `read_header` takes the file, its length, and extents to use
-    if it stores none. `encodings` are those written, by precision in bits. `frame` returns the
-    bytes before and after the payload; how many must not depend on the summary and the checksum.
+    `recognises` sees the first bytes. `read_headers` takes the file, its length, and extents to use
+    if it stores none; it returns the header of each field, or why that field cannot be used.
+    `encodings` are those written, by precision in bits: for SU(3), or for any N if `any_colors`.
+    `frame` returns the bytes before and after the payload; how many must not depend on the summary
+    and the checksum.
     """
 
     name: str
     recognises: Callable[[bytes], bool]
-    read_header: Callable[[BinaryIO, int, Extents | None], Header]
+    read_headers: Callable[[BinaryIO, int, Extents | None], list[Header | BadFile]]
     encodings: Mapping[int, Encoding]
     frame: Callable[[Extents, Encoding, Summary, tuple[int, ...]], tuple[bytes, bytes]]
+    any_colors: bool = False
+
+
+def fitting_colors(labelled: Encoding, size: Extents, length: int, blank: int = 0) -> Encoding:
+    """Return the encoding with the N that `length` bytes bear out, or else the `labelled` one.
+
+    Only the label SU(3) is doubted: Grid once wrote it for every N, and GLU does in ILDG files.
+    """
+    others = map(labelled.with_colors, COLORS if labelled.colors == 3 else ())
+    fitting = (e for e in (labelled, *others) if 0 <= length - e.length(size) <= blank)
+    return next(fitting, labelled)
+
+
+def blank_end(file: BinaryIO, length: int) -> int:
+    """Return how many of the last bytes are white space or NUL, as scripts and tapes add them."""
+    file.seek(max(length - _LONGEST_PADDING, 0))
+    end = file.read(_LONGEST_PADDING)
+    return len(end) - len(end.rstrip(b" \t\r\n\0"))
+
+
+def padding_warning(count: int) -> str:
+    """Return the warning about `count` blank bytes behind the data."""
+    blanks = "1 blank byte" if count == 1 else f"{count} blank bytes"
+    return f"it has {blanks} behind its data, which mlsim ignores."
 
 
 def describe(size: Extents) -> str:

@@ -6,10 +6,10 @@ real files hold XML that is not well formed.
 
 from __future__ import annotations
 
-import math
+import itertools
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -26,7 +26,8 @@ _FORMAT_OF_PAYLOAD = {"ildg-binary-data": "ildg", "scidac-binary-data": "scidac"
 _FILE, _RECORD = "scidac-private-file-xml", "scidac-private-record-xml"
 _ILDG, _SUMS, _TMLQCD = "ildg-format", "scidac-checksum", "xlf-info"
 _EXTENTS = ("lx", "ly", "lz", "lt")
-_NOT_LINKS = re.compile("vector|fermion|propagator", re.IGNORECASE)
+_NOT_LINKS = re.compile("(?<!lorentz)vector|fermion|propagator", re.IGNORECASE)
+_GROUP = re.compile("su([2-9]|[1-9][0-9])gauge", re.IGNORECASE)
 
 Elements = dict[str, str]
 
@@ -37,7 +38,7 @@ def _sums(records: np.ndarray, numbers: np.ndarray) -> list[int]:
     return rotated_sums(np.array([zlib.crc32(site.data) for site in sites]), numbers)
 
 
-_CHECKSUM = Checksum(2, np.bitwise_xor, _sums)
+_CHECKSUM = Checksum(2, np.bitwise_xor, _sums, ordered=True)
 
 
 @dataclass(frozen=True)
@@ -47,43 +48,69 @@ class _Payload:
     record: lime.Record
     about: dict[str, Elements]
 
+    @property
+    def field(self) -> str:
+        """The ILDG name of the kind of field."""
+        return self.about.get(_ILDG, {}).get("field", "su3gauge")
+
+    def colors(self) -> int | None:
+        """Return the N that the records name. GLU calls every field su3gauge, but gives colors."""
+        group = _GROUP.fullmatch(self.field)
+        if group and group[1] != "3":
+            return int(group[1])
+        stated = self.about.get(_RECORD, {}).get("colors", "")
+        if stated in map(str, header.COLORS):
+            return int(stated)
+        return 3 if "field" in self.about.get(_ILDG, {}) else None
+
     def holds_links(self) -> bool:
         """SciDAC's record type also serves for propagators, vectors and single matrices."""
         described = self.about.get(_RECORD)
         if self.record.name == "ildg-binary-data" or described is None:
-            return True
+            return bool(_GROUP.fullmatch(self.field))
         per_site = header.integer(described, "typesize") * header.integer(described, "datacount")
-        return per_site == (
-            576 if described.get("precision") == "D" else 288
-        ) and not _NOT_LINKS.search(described.get("datatype", ""))
+        per_entry = 16 if described.get("precision") == "D" else 8
+        is_other = _NOT_LINKS.search(described.get("datatype", ""))
+        return per_site == 4 * (self.colors() or 3) ** 2 * per_entry and not is_other
 
 
-def _read_header(file: BinaryIO, length: int, size: Extents | None) -> Header:
-    fields = [payload for payload in _payloads(file, length) if payload.holds_links()]
-    if not fields:
+def _read_headers(file: BinaryIO, length: int, size: Extents | None) -> list[Header | BadFile]:
+    records = list(lime.records(file, length))
+    payloads, padding = _payloads(file, records), length - records[-1].end
+    warnings = [header.padding_warning(padding)] if padding > 0 else []
+    headers: list[Header | BadFile] = []
+    for payload in filter(_Payload.holds_links, payloads):
+        try:
+            headers.append(_header(payload, size, warnings))
+        except BadFile as cause:
+            headers.append(cause)
+    if headers:
+        return headers
+    if payloads and not _GROUP.fullmatch(payloads[0].field):
         raise BadFile(
-            "this LIME file has no record of SU(3) links. It is truncated or damaged, or holds "
-            "something other than a gauge field."
+            f"the field is {payloads[0].field[:40]!r}. Use an SU(N) field, such as su3gauge."
         )
-    record, about = fields[0].record, fields[0].about
-    warnings = [f"it holds {len(fields)} fields; the first is used."] if len(fields) > 1 else []
-    ildg = about.get(_ILDG, {})
-    if ildg.get("field", "su3gauge").lower() != "su3gauge":
-        raise BadFile(f"the field is {ildg['field'][:40]!r}. Use an su3gauge field.")
+    raise BadFile(
+        "this LIME file has no record of SU(N) links. It is truncated or damaged, or holds "
+        "something other than a gauge field."
+    )
+
+
+def _header(payload: _Payload, given_size: Extents | None, warnings: list[str]) -> Header:
+    record, about = payload.record, payload.about
     if about.get(_FILE, {}).get("volfmt", "0") != "0":
         raise BadFile("this is one part of a SciDAC field. Write the field as a single file.")
-    stored_size = _stored_size(about)
-    if stored_size is None:
-        size = _fitting_size(record.length, size)
-        warnings.append(f"it stores no extents; {describe(size)} is taken on trust.")
-    else:
-        size = stored_size
+    size = _stored_size(about)
+    if size is None:
+        size = _fitting_size(payload, given_size)
+        warnings = [*warnings, f"it stores no extents; {describe(size)} is taken on trust."]
     return Header(
         _FORMAT_OF_PAYLOAD[record.name],
         size,
-        _encoding(ildg, size, record.length),
+        _encoding(payload, size),
         record.offset,
         record.length,
+        labelled_colors=payload.colors(),
         checksum=tuple(header.hexadecimal(about[_SUMS], key) for key in ("suma", "sumb"))
         if _SUMS in about
         else None,
@@ -92,11 +119,14 @@ def _read_header(file: BinaryIO, length: int, size: Extents | None) -> Header:
     )
 
 
-def _payloads(file: BinaryIO, length: int) -> list[_Payload]:
-    """A checksum belongs to the binary record before it, the other records to the one after."""
+def _payloads(file: BinaryIO, records: Iterable[lime.Record]) -> list[_Payload]:
+    """A checksum belongs to the binary record before it, the other records to the one after.
+
+    One ILDG description may serve several binary records of the same length.
+    """
     payloads: list[_Payload] = []
     about: dict[str, Elements] = {}
-    for record in lime.records(file, length):
+    for record in records:
         if record.name in _FORMAT_OF_PAYLOAD:
             payloads.append(_Payload(record, about))
             about = {_FILE: about[_FILE]} if _FILE in about else {}
@@ -108,6 +138,9 @@ def _payloads(file: BinaryIO, length: int) -> list[_Payload]:
             owner[record.name] = {name: value.strip() for name, value in found}
     if payloads and _ILDG in about:
         payloads[-1].about.setdefault(_ILDG, about[_ILDG])
+    for earlier, later in itertools.pairwise(payloads):
+        if _ILDG in earlier.about and earlier.record.length == later.record.length:
+            later.about.setdefault(_ILDG, earlier.about[_ILDG])
     return payloads
 
 
@@ -132,54 +165,64 @@ def _stored_size(about: dict[str, Elements]) -> Extents | None:
     return sizes[0] if sizes else None
 
 
-def _fitting_size(length: int, size: Extents | None) -> Extents:
-    """Return the user's `size` for a payload of `length` bytes with no stored extents."""
-    if length == 0 or length % 288:
-        raise BadFile(f"its {length} bytes of links fit no SU(3) field. Use an SU(3) field.")
-    room = f"{length // 288} sites in single precision"
-    if length % 576 == 0:
-        room = f"{length // 576} sites in double precision, or {room}"
+def _fitting_size(payload: _Payload, size: Extents | None) -> Extents:
+    """Return the user's `size` for a payload with no stored extents."""
+    length, colors = payload.record.length, payload.colors() or 3
+    if size is not None and _encoding(payload, size).length(size) == length:
+        return size
+    per_site = 4 * colors**2 * 8
+    room = f"{length} bytes of links"
+    if length and length % per_site == 0:
+        room = f"{length // per_site} sites in single precision"
+        if length % (2 * per_site) == 0:
+            room = f"{length // (2 * per_site)} sites in double precision, or {room}"
+        room = f"{room}, if it is SU({colors})"
     if size is None:
         raise BadFile(f"it stores no extents, and holds {room}. Give them with --size T X Y Z.")
-    if length not in (288 * math.prod(size), 576 * math.prod(size)):
-        raise BadFile(
-            f"it stores no extents, and holds {room}, which does not fit the size "
-            f"{describe(size)}. Give the size of the field in the file."
-        )
-    return size
+    raise BadFile(
+        f"it stores no extents, and holds {room}, which fits no SU(N) field of the size "
+        f"{describe(size)}. Give the size of the field in the file."
+    )
 
 
-def _encoding(ildg: Elements, size: Extents, length: int) -> Encoding:
-    rows = header.integer(ildg, "rows") if "rows" in ildg else 3
-    if "precision" in ildg:
-        bits = header.integer(ildg, "precision")
-    else:
-        bits = 64 if length > Encoding(">f4", _CHECKSUM, rows).length(size) else 32
-    if bits not in (32, 64) or rows not in (2, 3):
+def _encoding(payload: _Payload, size: Extents) -> Encoding:
+    """The length gives a missing precision along with N, since 2 N² is never a square."""
+    ildg, colors, length = (
+        payload.about.get(_ILDG, {}),
+        payload.colors() or 3,
+        payload.record.length,
+    )
+    rows = header.integer(ildg, "rows") if "rows" in ildg else colors
+    precisions = [header.integer(ildg, "precision")] if "precision" in ildg else [32, 64]
+    if precisions[0] not in (32, 64) or rows not in (colors - 1, colors):
         raise BadFile(
-            f"the header is damaged: it claims precision {bits} and {rows} rows. {COPY_AGAIN}"
+            f"the header is damaged: it claims precision {precisions[0]} and {rows} rows. "
+            f"{COPY_AGAIN}"
         )
-    return Encoding(f">f{bits // 8}", _CHECKSUM, rows)
+    labelled = [Encoding(f">f{bits // 8}", _CHECKSUM, colors, rows < colors) for bits in precisions]
+    others = (header.fitting_colors(encoding, size, length) for encoding in labelled)
+    fitting = (e for e in itertools.chain(labelled, others) if e.length(size) == length)
+    return next(fitting, labelled[-1] if length > labelled[0].length(size) else labelled[0])
 
 
 def _frame(
     size: Extents, encoding: Encoding, summary: Summary, checksum: tuple[int, ...]
 ) -> tuple[bytes, bytes]:
     """Write the records that QIO writes, which include all that Grid and tmLQCD ask for."""
-    extents, bits = header.time_last(size), encoding.precision
+    extents, bits, colors = header.time_last(size), encoding.precision, encoding.colors
     letter = "F" if bits == 32 else "D"
     lattice = {"version": "1.1", "spacetime": 4, "dims": "".join(f"{n} " for n in extents)}
     matrices = {
         "version": "1.0",
         "date": "unknown",
         "globaldata": 0,
-        "datatype": f"QDP_{letter}3_ColorMatrix",
+        "datatype": f"QDP_{letter}{colors}_ColorMatrix",
         "precision": letter,
-        "colors": 3,
-        "typesize": 18 * bits // 8,
+        "colors": colors,
+        "typesize": 2 * colors**2 * bits // 8,
         "datacount": 4,
     }
-    ildg = {"version": "1.0", "field": "su3gauge", "precision": bits}
+    ildg = {"version": "1.0", "field": f"su{colors}gauge", "precision": bits}
     ildg |= dict(zip(_EXTENTS, extents, strict=True))
     info = _xml("info", {"creator": f"mlsim {__version__}"})
     sums = {"version": "1.0", "suma": f"{checksum[0]:08x}", "sumb": f"{checksum[1]:08x}"}
@@ -203,7 +246,8 @@ def _xml(root: str, elements: Mapping[str, object], attributes: str = "") -> str
 FORMAT = Format(
     "ildg",
     lambda start: start.startswith(lime.MAGIC),
-    _read_header,
+    _read_headers,
     {bits: Encoding(f">f{bits // 8}", _CHECKSUM) for bits in (32, 64)},
     _frame,
+    any_colors=True,
 )

@@ -15,7 +15,7 @@ import numpy as np
 from mlsim._lattice.decomposition import Block, Extents
 from mlsim._lattice.shift import Shift
 from mlsim._parallel import Team
-from mlsim._storage.gauge.header import BadFile, Format, Header, describe
+from mlsim._storage.gauge.header import BadFile, Format, Header, blank_end, describe
 from mlsim._storage.gauge.payload import NO_CHECKSUM, Encoding, SiteOrder
 from mlsim._storage.gauge.survey import Summary
 
@@ -35,6 +35,12 @@ class OddSiteOrder(SiteOrder):
         coordinates = block.coordinates()
         self._parity = coordinates.sum(axis=1) % 2
         self._numbers = np.ravel_multi_index(tuple(coordinates.T), block.space)
+
+    @staticmethod
+    def place(size: Extents, site: np.ndarray, direction: int) -> tuple[int, int]:
+        incoming = int(site.sum() % 2 == 0)
+        odd = (site + incoming * (np.arange(4) == direction)) % size
+        return int(np.ravel_multi_index(tuple(odd), size)) // 2, 2 * direction + incoming
 
     def numbers(self, time: int) -> np.ndarray:
         return (time * math.prod(self._block.space) + self._numbers[self._odd(time)]) // 2
@@ -89,20 +95,28 @@ def _recognises(start: bytes) -> bool:
     return all(0 < extent < 2**24 and extent % 2 == 0 for extent in _HEADER.unpack_from(start)[:4])
 
 
-def _read_header(file: BinaryIO, length: int, size: Extents | None) -> Header:
+def _read_headers(file: BinaryIO, length: int, size: Extents | None) -> list[Header | BadFile]:
     file.seek(0)
     *extents, trace = _HEADER.unpack(file.read(_HEADER.size))
-    return Header(
-        "openqcd",
-        tuple(extents),
-        _ENCODING,
-        _HEADER.size,
-        length - _HEADER.size,
-        averages={"plaquette": trace / 3},
-        tolerance=_PLAQUETTE_TOLERANCE,
-        mismatch_causes="The file is damaged, has Schrödinger functional boundaries, or is in "
-        "DDalphaAMG's format, which has the same header but is not supported.",
-    )
+    try:
+        header = Header(
+            "openqcd",
+            tuple(extents),
+            _ENCODING,
+            _HEADER.size,
+            length - _HEADER.size,
+            blank_end(file, length),
+            averages={"plaquette": trace / 3},
+            tolerance=_PLAQUETTE_TOLERANCE,
+            mismatch_causes="The file is damaged, has Schrödinger functional boundaries, or is in "
+            "DDalphaAMG's format, which has the same header but is not supported.",
+        )
+    except BadFile as cause:
+        raise BadFile(
+            f"{cause} It may also be in an unknown format: only its first four numbers, which "
+            "could be extents, suggest openQCD."
+        ) from None
+    return [header]
 
 
 def _frame(
@@ -111,4 +125,4 @@ def _frame(
     return _HEADER.pack(*size, 3 * summary.plaquette), b""
 
 
-FORMAT = Format("openqcd", _recognises, _read_header, {64: _ENCODING}, _frame)
+FORMAT = Format("openqcd", _recognises, _read_headers, {64: _ENCODING}, _frame)

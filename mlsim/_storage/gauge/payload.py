@@ -2,7 +2,7 @@
 
 A record is the links stored at one site, an array (link, row, column, real or imaginary part) in
 the file's own number type. Records move one time at a time, in system calls of bounded length.
-Flat planes are (site, direction t x y z, 3, 3) complex128, with the sites in the block's order.
+Flat planes are (site, direction t x y z, N, N) complex128, with the sites in the block's order.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import errno
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,13 @@ class SiteOrder:
         self._sites = np.argsort(numbers)
         self._numbers = numbers[self._sites]
 
+    @staticmethod
+    def place(size: Extents, site: np.ndarray, direction: int) -> tuple[int, int]:
+        """Return the record of the link from `site` (t, x, y, z), and its place in that record."""
+        t, x, y, z = site % size
+        number = np.ravel_multi_index((t, z, y, x), (size[0], *size[:0:-1]))
+        return int(number), (direction - 1) % 4
+
     def numbers(self, time: int) -> np.ndarray:
         """Return the places in the file of the block's records at `time`, ascending."""
         return time * math.prod(self._block.space) + self._numbers
@@ -53,11 +60,15 @@ class SiteOrder:
 
 @dataclass(frozen=True)
 class Checksum:
-    """`count` 32-bit sums: `of(records, numbers)` gives a share, and `combine` joins shares."""
+    """`count` 32-bit sums: `of(records, numbers)` gives a share, and `combine` joins shares.
+
+    `ordered` sums change when sites change places.
+    """
 
     count: int
     combine: np.ufunc
     of: Callable[[np.ndarray, np.ndarray], list[int]]
+    ordered: bool = False
 
     def total(self, shares: list[list[int]], team: Team) -> tuple[int, ...]:
         """Join the shares of all ranks. Collective."""
@@ -74,11 +85,15 @@ NO_CHECKSUM = Checksum(0, np.add, _no_sums)
 
 @dataclass(frozen=True)
 class Encoding:
-    """How links are stored; `number` is a numpy type with its byte order, such as ">f4"."""
+    """How links are stored; `number` is a numpy type with its byte order, such as ">f4".
+
+    A `reduced` encoding leaves out the last row of each matrix.
+    """
 
     number: str
     checksum: Checksum
-    rows: int = 3
+    colors: int = 3
+    reduced: bool = False
     order: type[SiteOrder] = SiteOrder
 
     @property
@@ -86,19 +101,29 @@ class Encoding:
         """The bits of a real number."""
         return 8 * np.dtype(self.number).itemsize
 
+    @property
+    def rows(self) -> int:
+        """The number of rows that are stored."""
+        return self.colors - self.reduced
+
+    def with_colors(self, colors: int) -> Encoding:
+        """Return the same encoding for another SU(N)."""
+        return replace(self, colors=colors)
+
     def length(self, size: Extents) -> int:
         """Return the bytes of a whole field."""
-        return math.prod(size) * 4 * self.rows * 6 * self.precision // 8
+        return math.prod(size) * 4 * self.rows * self.colors * 2 * self.precision // 8
 
     def empty(self, count: int) -> np.ndarray:
         """Return room for `count` records."""
-        return np.empty((count, self.order.links_per_record, self.rows, 3, 2), self.number)
+        shape = (count, self.order.links_per_record, self.rows, self.colors, 2)
+        return np.empty(shape, self.number)
 
     @np.errstate(all="ignore")
     def decode(self, records: np.ndarray) -> np.ndarray:
         """Return the complex128 matrices that `records` hold, whatever their bits."""
         matrices = records.astype(np.float64).view(np.complex128)[..., 0]
-        return matrices if self.rows == 3 else with_last_row(matrices)
+        return with_last_row(matrices) if self.reduced else matrices
 
     def encode(self, matrices: np.ndarray) -> np.ndarray:
         """Return the records that hold `matrices`."""

@@ -10,6 +10,7 @@ import os
 import stat
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from mlsim._lattice.decomposition import Block, Extents
 from mlsim._parallel import Team
 from mlsim._storage.gauge.ensemble import plaquette_warning
 from mlsim._storage.gauge.formats import FORMATS
-from mlsim._storage.gauge.header import COPY_AGAIN, BadFile, Header, describe
+from mlsim._storage.gauge.header import COPY_AGAIN, BadFile, Header, describe, padding_warning
 from mlsim._storage.gauge.payload import transfer
 from mlsim._storage.gauge.survey import Summary, Survey
 
@@ -33,8 +34,14 @@ _LOOKALIKES = {
 }
 
 
-def read_header(path: Path, size: Sequence[int] | None = None) -> Header:
-    """Return the header of a file, which must have the extents `size` if they are given. Local."""
+def read_headers(
+    path: Path, size: Sequence[int] | None = None, colors: int | None = None
+) -> list[Header | InputError]:
+    """Return the header of each field in a file, or the refusal of that field. Local.
+
+    A field must have the extents `size` and the group SU(`colors`), if they are given. A fault of
+    the whole file is raised.
+    """
     with _refusing(path):
         start = _start(path)
         format = next((f for f in FORMATS.values() if f.recognises(start)), None)
@@ -42,17 +49,65 @@ def read_header(path: Path, size: Sequence[int] | None = None) -> Header:
             raise BadFile(_why_unknown(start))
         with path.open("rb") as file:
             length = file.seek(0, os.SEEK_END)
-            header = format.read_header(file, length, None if size is None else tuple(size))
-    check_size(path, header.size, size)
+            found = format.read_headers(file, length, None if size is None else tuple(size))
+    headers: list[Header | InputError] = []
+    for record, header in enumerate(found, 1):
+        name = field_name(path, record, len(found))
+        try:
+            if isinstance(header, BadFile):
+                raise InputError(f"{name}: {header}")
+            check_size(name, header.size, size)
+            _check_colors(name, header, colors)
+            headers.append(replace(header, record=record, records=len(found)))
+        except InputError as refusal:
+            headers.append(refusal)
+    return headers
+
+
+def read_header(
+    path: Path,
+    size: Sequence[int] | None = None,
+    colors: int | None = None,
+    record: int | None = None,
+) -> Header:
+    """Return the header of the `record`-th field, or else of the first with a warning. Local."""
+    headers = read_headers(path, size, colors)
+    if record is not None and record > len(headers):
+        holds = "one field" if len(headers) == 1 else f"the fields 1 to {len(headers)}"
+        raise InputError(f"{path}: there is no field {record}: the file holds only {holds}.")
+    header = headers[(record or 1) - 1]
+    if isinstance(header, InputError):
+        raise header
+    if record is None and len(headers) > 1:
+        choice = (
+            f"the file holds {len(headers)} fields; the first is used. `mlsim gauge info` and "
+            "`mlsim gauge convert` take another with --record."
+        )
+        return replace(header, warnings=(choice, *header.warnings))
     return header
 
 
-def check_size(path: Path, size: Extents, wanted: Sequence[int] | None) -> None:
+def field_name(path: Path, record: int, records: int) -> str:
+    """Return what messages call the `record`-th of the `records` fields in a file."""
+    return f"{path}, field {record}" if records > 1 else str(path)
+
+
+def check_size(path: Path | str, size: Extents, wanted: Sequence[int] | None) -> None:
     """Refuse a field of extents `size` if others are `wanted`."""
     if wanted is not None and tuple(wanted) != size:
         raise InputError(
             f"{path}: its size is {describe(size)}, but {list(wanted)} was asked for. "
             f"Give the size {list(size)}, or use another file."
+        )
+
+
+def _check_colors(name: str, header: Header, wanted: int | None) -> None:
+    colors = header.encoding.colors
+    if wanted not in (None, colors):
+        evidence = "its length is that of" if header.relabelled else "it holds"
+        raise InputError(
+            f"{name}: {evidence} an SU({colors}) field, but the run is SU({wanted}). "
+            f"Set lattice.colors = {colors}, or use another file."
         )
 
 
@@ -62,34 +117,46 @@ def is_hdf5(path: Path) -> bool:
         return _start(path).startswith(_HDF5_MAGIC)
 
 
-def check_files(paths: Iterable[str | Path], size: Sequence[int]) -> None:
-    """Refuse any file whose header or length does not fit the lattice `size`. Local and quick."""
+def check_files(
+    paths: Iterable[str | Path], size: Sequence[int], colors: int | None = None
+) -> None:
+    """Refuse any file whose first header does not fit its length or the lattice. Local, quick."""
     for path in paths:
-        read_header(Path(path), size)
+        read_header(Path(path), size, colors)
 
 
 def read_field(
-    path: str | Path, block: Block, team: Team, warn: Warn, beta: float | None = None
+    path: str | Path,
+    block: Block,
+    team: Team,
+    warn: Warn,
+    beta: float | None = None,
+    colors: int | None = None,
+    record: int | None = None,
 ) -> Iterator[np.ndarray]:
     """Yield the block's planes from a file, as `Reader.planes` does. Collective."""
-    header = team.on_root(lambda: read_header(Path(path), block.size))
+    header = team.on_root(lambda: read_header(Path(path), block.size, colors, record))
     yield from Reader(Path(path), header, block, team, warn).planes(beta)
 
 
 class Reader:
-    """A file read by the ranks of `team`; `warn` is called on its rank 0 only."""
+    """A field read by the ranks of `team`; `warn` is called on its rank 0 only.
+
+    After the last plane, `checksum` is the verified one, or None if the file has none.
+    """
 
     summary: Summary
+    checksum: tuple[int, ...] | None
 
     def __init__(self, path: Path, header: Header, block: Block, team: Team, warn: Warn) -> None:
         self._path, self._header, self._block, self._team = path, header, block, team
-        self._warn = warn
+        self._warn, self._name = warn, field_name(path, header.record, header.records)
         self._order = header.encoding.order(block, team)
 
     def planes(self, beta: float | None = None) -> Iterator[np.ndarray]:
         """Yield the planes as stored, in complex128, and set `summary`. Collective.
 
-        No plane with a link outside SU(3) is yielded, and the last one only after all checks.
+        No plane with a link outside SU(N) is yielded, and the last one only after all checks.
         With `beta`, there is a warning if the field cannot be pure Wilson gauge at that coupling.
         """
         survey = Survey(self._block, self._team)
@@ -99,48 +166,80 @@ class Reader:
             sound = survey.add(plane)
             if time == self._block.size[0]:
                 self.summary = survey.finish()
-                self._verify(self._header.encoding.checksum.total(shares, self._team))
-                self._give_warnings(beta)
+                with _refusing(self._name):
+                    self._verify(self._header.encoding.checksum.total(shares, self._team))
+                    stale = self._compare_averages()
+                self._give_warnings(stale, beta)
             if sound:
-                yield plane.reshape(*self._block.shape, 4, 3, 3)
+                yield plane.reshape(*self._block.shape, *plane.shape[1:])
 
     def _read(self, time: int, shares: list[list[int]]) -> np.ndarray:
         encoding, numbers = self._header.encoding, self._order.numbers(time)
         records = encoding.empty(len(numbers))
-        with self._team.together(), _refusing(self._path), self._path.open("rb") as file:
+        with self._team.together(), _refusing(self._name), self._path.open("rb") as file:
             transfer(os.preadv, file.fileno(), self._header.offset, numbers, records)
         shares.append(encoding.checksum.of(records, numbers))
         return encoding.decode(records)
 
-    def _verify(self, checksum: tuple[int, ...]) -> None:
+    def _verify(self, computed: tuple[int, ...]) -> None:
         header, defect = self._header, self.summary.defect
-        with _refusing(self._path):
-            if header.checksum not in (None, checksum):
-                raise BadFile(
-                    f"checksum mismatch: stored {show_checksum(header.checksum or ())}, computed "
-                    f"{show_checksum(checksum)}. "
-                    + (f"Also, {defect}" if defect else f"The file is damaged. {COPY_AGAIN}")
-                )
-            if defect:
-                raise BadFile(defect)
-            for name, stored in header.averages.items():
-                computed = getattr(self.summary, name)
-                if not abs(computed - stored) <= header.tolerance:
-                    raise BadFile(
-                        f"{name.replace('_', ' ')} mismatch: stored {stored:.12g}, computed "
-                        f"{computed:.12g}. {header.mismatch_causes}"
-                    )
+        unset = header.checksum_may_be_unset and not any(header.checksum or ()) and any(computed)
+        self.checksum = None if unset else header.checksum
+        if self.checksum not in (None, computed):
+            defect = (
+                f"checksum mismatch: stored {show_checksum(self.checksum or ())}, computed "
+                f"{show_checksum(computed)}. "
+                + (f"Also, {defect}" if defect else f"The file is damaged. {COPY_AGAIN}")
+            )
+        if defect and header.relabelled:
+            defect += (
+                f" It was read as SU({header.encoding.colors}) because of its length, and may be "
+                f"an SU({header.labelled_colors}) file that is truncated or too long."
+            )
+        if defect:
+            raise BadFile(defect)
 
-    def _give_warnings(self, beta: float | None) -> None:
+    def _compare_averages(self) -> list[str]:
+        """Refuse a stored average that differs, unless the links are vouched for without it.
+
+        That takes a checksum that shows misplaced sites, or any checksum and the right plaquette.
+        """
         header = self._header
-        warnings = list(header.warnings)
-        if header.encoding.checksum.count and header.checksum is None:
+        differing = {
+            name: f"stored {stored:.12g}, computed {getattr(self.summary, name):.12g}"
+            for name, stored in header.averages.items()
+            if not abs(getattr(self.summary, name) - stored) <= header.tolerance
+        }
+        plaquette_fits = "plaquette" in header.averages and "plaquette" not in differing
+        vouched = self.checksum and (header.encoding.checksum.ordered or plaquette_fits)
+        warnings = []
+        for name, values in differing.items():
+            mismatch = f"{name.replace('_', ' ')} mismatch: {values}."
+            if not vouched:
+                raise BadFile(f"{mismatch} {header.mismatch_causes}")
+            proviso = "" if plaquette_fits else ", unless the extents are in the wrong order"
+            warnings.append(
+                f"{mismatch} The checksum is correct, so the stored value is stale{proviso}."
+            )
+        return warnings
+
+    def _give_warnings(self, stale: list[str], beta: float | None) -> None:
+        header = self._header
+        warnings = [*header.warnings, *stale]
+        if header.relabelled:
+            warnings.append(
+                f"it is labelled SU({header.labelled_colors}), but holds an "
+                f"SU({header.encoding.colors}) field, and is read as that."
+            )
+        if header.padding:
+            warnings.append(padding_warning(header.padding))
+        if header.encoding.checksum.count and self.checksum is None:
             warnings.append("it has no checksum, so slight damage would go unnoticed.")
-        if beta is not None:
+        if beta is not None and header.encoding.colors == 3:
             doubt = plaquette_warning(beta, self.summary.plaquette, header.size)
             warnings += [doubt] if doubt else []
         for warning in warnings if self._team.is_root else ():
-            self._warn(f"{self._path}: {warning}")
+            self._warn(f"{self._name}: {warning}")
 
 
 def show_checksum(sums: tuple[int, ...]) -> str:
@@ -168,7 +267,7 @@ def _why_unknown(start: bytes) -> str:
 
 
 @contextmanager
-def _refusing(path: Path) -> Iterator[None]:
+def _refusing(path: Path | str) -> Iterator[None]:
     try:
         yield
     except BadFile as cause:

@@ -26,9 +26,9 @@ _UNIT = 2**52
 
 @dataclass(frozen=True)
 class Summary:
-    """Averages over a field, each 1 on the unit field; `defect` says why it is not periodic SU(3).
+    """Averages over a field, each 1 on the unit field; `defect` says why it is not periodic SU(N).
 
-    The Polyakov loop is the spatial mean of tr(U_t(0) U_t(1) …) / 3.
+    The Polyakov loop is the spatial mean of tr(U_t(0) U_t(1) …) / N.
     """
 
     plaquette: float = 0.0
@@ -53,8 +53,9 @@ class Survey:
 
     @np.errstate(all="ignore")
     def add(self, plane: np.ndarray) -> bool:
-        """Take the next plane, and return whether all links so far are in SU(3)."""
+        """Take the next plane, and return whether all links so far are in SU(N)."""
         u = [_matrix_first(plane[:, mu]) for mu in range(4)]
+        self._colors = plane.shape[-1]
         self._count_defects(u)
         for j, k in itertools.combinations((1, 2, 3), 2):
             self._add_plaquettes(
@@ -80,13 +81,13 @@ class Survey:
         self._add("re", np.trace(self._line).real)
         self._add("im", np.trace(self._line).imag)
         sums, counts = self._total(self._sums), self._total(self._counts)
-        norm = 3 * _UNIT * math.prod(self._size)
+        norm = self._colors * _UNIT * math.prod(self._size)
         return Summary(
             plaquette=sum(sums[name] for name in PLANES) / (6 * norm),
             plaquette_by_plane={name: sums[name] / norm for name in PLANES},
             link_trace=sums["link"] / (4 * norm),
             polyakov_loop=complex(sums["re"], sums["im"]) * self._size[0] / norm,
-            defect=_describe_defect(counts),
+            defect=_describe_defect(counts, self._colors),
         )
 
     def _shifted(self, links: np.ndarray, direction: int) -> np.ndarray:
@@ -118,15 +119,16 @@ class Survey:
 
     def _count_defects(self, u: list[np.ndarray]) -> None:
         """Count links by what is wrong with them. Each test is one that NaN fails."""
-        counts, unit = self._counts, np.eye(3)[..., None]
+        counts, unit = self._counts, np.eye(self._colors)[..., None]
+        tolerance = self._colors * GROUP_TOLERANCE
         for mu, links in enumerate(u):
             square = _product(links, links.conj().swapaxes(0, 1))
             unitary = (abs(square - unit) <= GROUP_TOLERANCE).all(axis=(0, 1))
-            determinant = (links[0] * np.cross(links[1], links[2], axis=0)).sum(axis=0)
+            determinant = _determinant(links)
             counts["infinite"] += int((~np.isfinite(links).all(axis=(0, 1))).sum())
             counts["not unitary"] += int((~unitary).sum())
-            counts["determinant"] += int((~(abs(determinant - 1) <= 3 * GROUP_TOLERANCE)).sum())
-            counts["negative"] += int((abs(determinant + 1) <= 3 * GROUP_TOLERANCE).sum())
+            counts["determinant"] += int((~(abs(determinant - 1) <= tolerance)).sum())
+            counts["negative"] += int((abs(determinant + 1) <= tolerance).sum())
             if mu == 0:
                 counts["time links"] += int(links.any()) if self._time == 0 else 0
                 counts["last time links"] += int(links.any() and self._time == self._size[0] - 1)
@@ -137,8 +139,8 @@ class Survey:
 _DEFECTS = ("infinite", "not unitary", "determinant")
 
 
-def _describe_defect(counts: Counter[str]) -> str | None:
-    not_links = "The file is damaged, or holds no periodic SU(3) field of this size."
+def _describe_defect(counts: Counter[str], colors: int) -> str | None:
+    not_links = f"The file is damaged, or holds no periodic SU({colors}) field of this size."
     periodic_only = "mlsim works with periodic boundaries only."
     if counts["infinite"]:
         return f"{counts['infinite']} links are not finite (NaN or infinity). {not_links}"
@@ -152,7 +154,8 @@ def _describe_defect(counts: Counter[str]) -> str | None:
             "or staggered phases were left in. Write the field again without them."
         )
     if counts["determinant"]:
-        return f"the determinant of {counts['determinant']} links is not 1. Use an SU(3) field."
+        count = counts["determinant"]
+        return f"the determinant of {count} links is not 1. Use an SU({colors}) field."
     if counts["off-diagonal later"] and not counts["off-diagonal at first"]:
         return (
             "all spatial links at t = 0 are diagonal: the field has Schrödinger functional "
@@ -162,8 +165,14 @@ def _describe_defect(counts: Counter[str]) -> str | None:
 
 
 def _matrix_first(links: np.ndarray) -> np.ndarray:
-    """Return (3, 3, site), on which numpy multiplies small matrices several times as fast."""
+    """Return (N, N, site), on which numpy multiplies small matrices several times as fast."""
     return np.ascontiguousarray(np.moveaxis(links, 0, -1))
+
+
+def _determinant(links: np.ndarray) -> np.ndarray:
+    if len(links) == 3:  # several times as fast
+        return (links[0] * np.cross(links[1], links[2], axis=0)).sum(axis=0)
+    return np.linalg.det(np.moveaxis(links, -1, 0))
 
 
 def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -29,14 +29,25 @@ def write_field(
     team: Team,
     planes: Callable[[], Iterable[np.ndarray]],
     precision: int = 32,
+    colors: int = 3,
+    *,
+    writer: str = "",
+    publish: Callable[[Path, Path], object] = Path.replace,
 ) -> Summary:
-    """Write `planes()` to `path`, in place of any file there, and summarise them. Collective.
+    """Write `planes()` to `path`, and summarise them. Collective.
 
-    A format with only one precision is written in that one, whatever `precision` says.
+    A format with only one precision is written in that one, whatever `precision` says. On rank 0,
+    `publish` gives the hidden file its name, by default in place of any file there. Those who may
+    aim at one path at the same time keep their hidden files apart by different tags `writer`.
     """
     path, kind = Path(path), FORMATS[format]
+    if colors != 3 and not kind.any_colors:
+        raise InputError(
+            f"{path}: not written: {format} files hold SU(3), not SU({colors}). Use nersc or ildg."
+        )
     encoding = kind.encodings.get(precision) or kind.encodings[min(kind.encodings)]
-    partial = path.with_name(f".{path.name}.partial")
+    encoding = encoding.with_colors(colors)
+    partial = path.with_name(f".{path.name}{writer}.partial")
     with team.together(), _failing(path, InputError, "Name a file in a writable folder."):
         if team.is_root:
             partial.unlink(missing_ok=True)
@@ -45,7 +56,7 @@ def write_field(
         summary = _fill(partial, path, kind, encoding, block, team, planes())
         with team.together(), _failing(path):
             if team.is_root:
-                partial.replace(path)
+                publish(partial, path)
     except BadFile as cause:
         raise InputError(f"{path}: not written: {cause}") from None
     finally:
@@ -69,7 +80,8 @@ def _fill(
 
     def rounded() -> Iterator[np.ndarray]:
         for plane in planes:
-            flat = plane.reshape(-1, 4, 3, 3).astype(f"c{encoding.precision // 4}").astype(complex)
+            flat = plane.reshape(block.volume, 4, encoding.colors, encoding.colors)
+            flat = flat.astype(f"c{encoding.precision // 4}").astype(complex)
             survey.add(flat)
             yield flat
 

@@ -1,6 +1,6 @@
 """Test fields, plain formulas, and site-by-site writers that share no code with mlsim.
 
-A field is (T, X, Y, Z, direction t x y z, 3, 3).
+A field is (T, X, Y, Z, direction t x y z, N, N).
 """
 
 import itertools
@@ -21,12 +21,12 @@ WRITTEN = [("nersc", 32), ("nersc", 64), ("ildg", 32), ("ildg", 64), ("openqcd",
 
 
 @cache
-def random_field(size=TINY):
-    """Return a read-only SU(3) field whose plaquette is far from both 0 and 1."""
-    noise = np.random.default_rng(1).normal(size=(2, *size, 4, 3, 3))
-    q, r = np.linalg.qr(np.eye(3) + 0.25 * (noise[0] + 1j * noise[1]))
+def random_field(size=TINY, colors=3, seed=1):
+    """Return a read-only SU(N) field whose plaquette is far from both 0 and 1."""
+    noise = np.random.default_rng(seed).normal(size=(2, *size, 4, colors, colors))
+    q, r = np.linalg.qr(np.eye(colors) + 0.25 * (noise[0] + 1j * noise[1]))
     q = q * np.sign(np.diagonal(r, axis1=-2, axis2=-1).real)[..., None, :]
-    field = q / np.linalg.det(q)[..., None, None] ** (1 / 3)
+    field = q / np.linalg.det(q)[..., None, None] ** (1 / colors)
     field.flags.writeable = False
     return field
 
@@ -36,8 +36,9 @@ def rounded(field, bits):
 
 
 def plaquettes(field):
+    colors = field.shape[-1]
     return {
-        a + b: reference.plaquettes(field, "txyz".index(a), "txyz".index(b)).mean() / 3
+        a + b: reference.plaquettes(field, "txyz".index(a), "txyz".index(b)).mean() / colors
         for a, b in itertools.combinations("xyzt", 2)
     }
 
@@ -47,7 +48,7 @@ def plaquette(field):
 
 
 def link_trace(field):
-    return np.einsum("...ii", field).real.mean() / 3
+    return np.einsum("...ii", field).real.mean() / field.shape[-1]
 
 
 def whole(size):
@@ -59,7 +60,7 @@ def read(path, size=TINY, warn=lambda message: None):
 
 
 def write(path, format, field, bits=32):
-    write_field(path, format, whole(field.shape[:4]), Team(), lambda: iter(field), bits)
+    write_field(path, format, whole(field.shape[:4]), Team(), field.__iter__, bits, field.shape[-1])
     return path
 
 
@@ -67,7 +68,7 @@ def _numbers(matrices, number):
     return np.stack([matrices.real, matrices.imag], axis=-1).astype(number).tobytes()
 
 
-def _sites(field, number, rows=3):
+def _sites(field, number, rows=None):
     t, x, y, z = map(range, field.shape[:4])
     return [
         _numbers(field[t, x, y, z][[1, 2, 3, 0], :rows], number)
@@ -87,12 +88,12 @@ def _rotated_sums(values):
     return sums
 
 
-def nersc_bytes(field, number=">f8", rows=3, line="{} = {}\n", **changes):
+def nersc_bytes(field, number=">f8", rows=None, line="{} = {}\n", **changes):
     """`changes` replace header entries; None removes one."""
     payload = b"".join(_sites(field, number, rows))
-    t, x, y, z = field.shape[:4]
+    t, x, y, z, _, _, n = field.shape
     entries = {
-        "DATATYPE": "4D_SU3_GAUGE" + "_3x3" * (rows == 3),
+        "DATATYPE": f"4D_SU{n}_GAUGE" + f"_{n}x{n}" * (rows != n - 1),
         **{f"DIMENSION_{mu}": extent for mu, extent in enumerate((x, y, z, t), 1)},
         "CHECKSUM": f"{sum(_words(payload, number)) % 2**32:x}",
         "PLAQUETTE": f"{plaquette(field):.6g}",
@@ -104,9 +105,11 @@ def nersc_bytes(field, number=">f8", rows=3, line="{} = {}\n", **changes):
 
 
 def milc_bytes(field, byte_order="<", magic=20103, site_order=0):
-    payload = b"".join(_sites(field, f"{byte_order}f4"))
+    halves = 2 if magic == 20104 else 1
+    payload = b"".join(_sites(field, f"{byte_order}f{4 * halves}"))
     t, x, y, z = field.shape[:4]
-    sums = _rotated_sums(_words(payload, byte_order))
+    words = _words(payload, byte_order)
+    sums = _rotated_sums(sum(words[k : k + halves]) % 2**32 for k in range(0, len(words), halves))
     return struct.pack(f"{byte_order}5i64si2I", magic, x, y, z, t, b"", site_order, *sums) + payload
 
 
@@ -118,10 +121,10 @@ def openqcd_bytes(field):
     return struct.pack("<4id", *size, 3 * plaquette(field)) + _numbers(np.array(links), "<f8")
 
 
-def lime_records(field, bits=64, rows=3):
+def lime_records(field, bits=64, rows=None):
     """Return, by short names, (type, data) of every record that may describe `field`."""
     sites = _sites(field, f">f{bits // 8}", rows)
-    t, x, y, z = field.shape[:4]
+    t, x, y, z, _, _, n = field.shape
     a, b = _rotated_sums(map(zlib.crc32, sites))
     texts = {
         "xlf": ("xlf-info", f"plaquette = {plaquette(field):.12f}\n trajectory nr = 7"),
@@ -129,12 +132,13 @@ def lime_records(field, bits=64, rows=3):
         "record": (
             "scidac-private-record-xml",
             f"<datatype>QDP_ColorMatrix</datatype><precision>{'FD'[bits // 64]}</precision>"
-            f"<typesize>{18 * bits // 8}</typesize><datacount>4</datacount>\0",
+            f"<colors>{n}</colors><typesize>{n * n * bits // 4}</typesize>"
+            "<datacount>4</datacount>\0",
         ),
         "format": (
             "ildg-format",
-            '\n<?xml version="1.0"?><ildgFormat xmlns="never closed><field>su3gauge</field>'
-            + "<rows>2</rows>" * (rows == 2)
+            f'\n<?xml version="1.0"?><ildgFormat xmlns="never closed><field>su{n}gauge</field>'
+            + f"<rows>{rows}</rows>" * (rows == n - 1)
             + f"<precision> {bits} </precision><lx>{x}</lx><ly>{y}</ly><lz>{z}</lz><lt>{t}</lt>",
         ),
         "unknown": ("somebody-else", "<lx>99</lx>"),

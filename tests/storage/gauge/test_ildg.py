@@ -4,8 +4,17 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from mlsim._storage.gauge.reading import read_header
-from tests.storage.gauge.fields import TINY, ildg_bytes, lime_bytes, lime_records, rounded, write
+from mlsim._errors import InputError
+from mlsim._storage.gauge.reading import read_header, read_headers
+from tests.storage.gauge.fields import (
+    TINY,
+    ildg_bytes,
+    lime_bytes,
+    lime_records,
+    random_field,
+    rounded,
+    write,
+)
 
 
 @pytest.mark.parametrize("bits", [32, 64])
@@ -47,20 +56,57 @@ def test_the_links_are_found_among_other_scidac_records(field, read_bytes):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b"su3gauge", b"su2gauge", "su2gauge"),
+        (b"su3gauge", b"su2gauge", "SU(2) on a"),
+        (b"su3gauge", b"sp4gauge", "the field is 'sp4gauge'"),
         (b"> 64 <", b"> 16 <", "precision 16"),
         (b"> 64 <", b"> 32 <", "too long"),
         (b"<lx>2</lx><ly>4", b"<lx>4</lx><ly>2", "claim both"),
         (b"2 4 2 6 ", b"2 4 12  ", "3 extents"),
         (b"<volfmt>0", b"<volfmt>2", "single file"),
-        (b"plaquette = 0.", b"plaquette = 1.", "plaquette mismatch"),
         (b"</suma>", b"       ", "no suma"),
-        (b"ildg-binary-data", b"ildg-binary-date", "no record of SU(3) links"),
+        (b"ildg-binary-data", b"ildg-binary-date", "no record of SU(N) links"),
     ],
 )
 def test_wrong_records_are_refused(field, refusal, old, new, cause):
     data = ildg_bytes(field, "xlf file record format ildg sums")
     assert cause in refusal(data.replace(old, new))
+
+
+def test_a_stale_plaquette_is_a_warning_only_if_a_checksum_vouches_for_the_links(
+    field, read_bytes, refusal, warnings
+):
+    def stale(order):
+        return ildg_bytes(field, order).replace(b"plaquette = 0.", b"plaquette = 1.")
+
+    assert np.array_equal(read_bytes(stale("xlf format ildg sums")), field)
+    assert ["stale" in warning for warning in warnings] == [True]
+    assert "plaquette mismatch" in refusal(stale("xlf format ildg"))
+
+
+def test_a_file_cut_inside_a_later_record_header_is_truncated(field, refusal):
+    data = ildg_bytes(field)
+    assert all("truncated" in refusal(data + data[:length]) for length in (1, 4, 100))
+
+
+def test_one_description_serves_several_fields(tmp_path, field):
+    other = ildg_bytes(random_field(seed=2), "ildg sums")
+    (tmp_path / "two").write_bytes(ildg_bytes(field) + other)
+    assert [(h.size, h.warnings) for h in read_headers(tmp_path / "two")] == [(TINY, ())] * 2
+
+
+def test_a_bad_field_does_not_hide_the_others_in_its_file(tmp_path, field):
+    good = ildg_bytes(field)
+    (tmp_path / "two").write_bytes(good.replace(b"> 64 <", b"> 16 <") + good)
+    assert read_header(tmp_path / "two", record=2).size == TINY
+    with pytest.raises(InputError, match=r"two, field 1: .* precision 16"):
+        read_header(tmp_path / "two")
+
+
+def test_grids_name_for_links_in_a_scidac_record_is_known(field, read_bytes):
+    records = lime_records(field)
+    name, text = records["record"]
+    records["record"] = (name, text.replace(b"QDP_Color", b"GRID_D_LorentzVector4_Colour"))
+    assert np.array_equal(read_bytes(lime_bytes(records, "file record scidac sums")), field)
 
 
 def test_a_bare_file_must_fit_the_given_size(field, refusal):
@@ -69,7 +115,7 @@ def test_a_bare_file_must_fit_the_given_size(field, refusal):
         ildg_bytes(field, "ildg"), (6, 4, 4, 2)
     )
     su2 = {"site": ("ildg-binary-data", bytes(256))}
-    assert "no SU(3) field" in refusal(lime_bytes(su2, "site"))
+    assert "no SU(N) field" in refusal(lime_bytes(su2, "site"))
 
 
 def test_the_written_records_are_those_that_other_codes_ask_for(tmp_path, field):

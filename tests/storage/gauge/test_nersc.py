@@ -52,7 +52,10 @@ def test_a_missing_checksum_is_a_warning(field, read_bytes, warnings):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"DATATYPE": "4D_SU2_GAUGE_2x2"}, "DATATYPE"),
+        ({"DATATYPE": "4D_SU2_GAUGE_2x2"}, "too long"),
+        ({"DATATYPE": "4D_SU3_GAUGE_2x2"}, "DATATYPE"),
+        ({"DATATYPE": "4D_SU3_GAUGE_SMALL"}, "DATATYPE"),
+        ({"DATATYPE": "3D_SU3_GAUGE_3x3", "DIMENSION_4": None}, "four dimensions"),
         ({"DATATYPE": "4D_SU3_GAUGE"}, "too long"),
         ({"FLOATING_POINT": "CRAY"}, "FLOATING_POINT"),
         ({"FLOATING_POINT": "IEEE64LITTLE"}, "checksum mismatch"),
@@ -62,11 +65,17 @@ def test_a_missing_checksum_is_a_warning(field, read_bytes, warnings):
         ({"DIMENSION_1": -2, "DIMENSION_2": -4}, "damaged"),
         ({"CHECKSUM": "1"}, "checksum mismatch: stored 00000001"),
         ({"PLAQUETTE": "nan"}, "plaquette mismatch"),
-        ({"LINK_TRACE": "0.1"}, "link trace mismatch"),
+        ({"LINK_TRACE": "0.1", "PLAQUETTE": None}, "link trace mismatch"),
+        ({"LINK_TRACE": "0.1", "CHECKSUM": None}, "link trace mismatch"),
     ],
 )
 def test_a_wrong_header_is_refused(field, refusal, change, cause):
     assert cause in refusal(nersc_bytes(field, **change))
+
+
+def test_a_stale_link_trace_is_a_warning_if_checksum_and_plaquette_fit(field, read_bytes, warnings):
+    assert np.array_equal(read_bytes(nersc_bytes(field, LINK_TRACE=0.1)), field)
+    assert ["link trace mismatch" in warning for warning in warnings] == [True]
 
 
 def test_the_plaquette_tolerance_would_catch_a_mistake_on_a_weak_field(field, refusal):

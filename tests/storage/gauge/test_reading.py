@@ -44,12 +44,19 @@ def test_a_wrong_length_or_size_is_refused_from_the_header_alone(tmp_path, forma
     path, data = tmp_path / "field", whole_file(format)
     for content, size, cause in [
         (data[:-200], TINY, "truncated"),
-        (data + bytes(200), TINY, "too long|damaged"),
+        (data + 200 * b"x", TINY, "too long|damaged"),
         (data, (6, 4, 2, 2), r"size is 6 x 2 x 4 x 2 .* \[6, 4, 2, 2\] was asked for"),
     ]:
         path.write_bytes(content)
         with pytest.raises(InputError, match=cause):
             check_files([path], size)
+
+
+@every_format
+@pytest.mark.parametrize("padding", [b"\n", b"\r\n", bytes(512)], ids=len)
+def test_blank_bytes_behind_the_data_are_a_warning(read_bytes, warnings, format, padding):
+    assert np.array_equal(read_bytes(whole_file(format) + padding), read_bytes(whole_file(format)))
+    assert [f"it has {len(padding)} blank byte" in warning for warning in warnings] == [True]
 
 
 def test_a_header_that_claims_a_huge_lattice_allocates_nothing(field, refusal):
