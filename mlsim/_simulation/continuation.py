@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 from mlsim._errors import InputError
 from mlsim._parameters import Parameters
 from mlsim._storage.checkpoint import stored_parameters
-from mlsim._storage.history import stored_files
+from mlsim._storage.gauge.configurations import Configurations
+from mlsim._storage.history import stored_fields
 from mlsim._storage.output import START_AFRESH, Output
 
 _NOT_PHYSICS = ("job.", "chain.measurements", "chain.save_")
 
 
-def check_continuation(parameters: Parameters, files: Sequence[Path], output: Output) -> None:
-    """Raise `InputError` unless the physics is the same. Replicas and `files` may be added."""
+def check_continuation(
+    parameters: Parameters, configurations: Configurations, output: Output
+) -> None:
+    """Raise `InputError` unless the physics is the same. Replicas and files may be added.
+
+    The `configurations` resume behind those that the stored run has begun.
+    """
     stored = stored_parameters(output.path, START_AFRESH)
     keys = set(physics_differences(parameters, stored))
     if parameters.chain.replicas > stored.chain.replicas:
@@ -29,14 +33,13 @@ def check_continuation(parameters: Parameters, files: Sequence[Path], output: Ou
             f"{parameters.source}: {output.name} holds a run that differs in "
             f'{", ".join(sorted(keys))}; its attribute "input" has its values. {START_AFRESH}'
         )
-    begun = stored_files(output.path)
-    for number, (old, new) in enumerate(itertools.zip_longest(begun, files[: len(begun)]), 1):
-        if new is None or old.resolve() != new.resolve():
-            raise InputError(
-                f"{parameters.source}: chain.configurations: file {number} of the run in "
-                f"{output.name} was {old}, and now is {new or 'missing'}. New files must come "
-                f"after the old ones. {START_AFRESH}"
-            )
+    try:
+        configurations.resume(stored_fields(output.path))
+    except InputError as error:
+        raise InputError(
+            f"{parameters.source}: chain.configurations: {error} The run is in {output.name}. "
+            f"{START_AFRESH}"
+        ) from None
 
 
 def physics_differences(one: Parameters, other: Parameters) -> list[str]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import glob
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,54 +15,91 @@ from mlsim._lattice.decomposition import Block
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
 from mlsim._parameters.sections import BUILT_IN_STARTS
+from mlsim._simulation.reporting import Reporter
+from mlsim._storage.checkpoint import stored_parameters
 from mlsim._storage.gauge import check_files, expand_paths, read_field, write_field
+from mlsim._storage.gauge.configurations import Configurations, StoredField
+from mlsim._storage.gauge.saved import SavedFields
 from mlsim._storage.output import START_AFRESH
+from mlsim._storage.sealed import UNREADABLE, is_whole
 
 
 class Fields:
-    """Made on rank 0 and handed to the others, so that all see the same list of files.
+    """Made on rank 0 and handed to the others, so that all see the same list of fields.
 
-    `measurements` is the number that each replica is to make: with `configurations`, one on each.
+    `start` and the entries of `configurations` are opaque to callers, who hand them to `read`.
     """
+
+    start: Any
+    configurations: Any
 
     def __init__(self, parameters: Parameters) -> None:
         self._parameters = parameters
-        chain = parameters.chain
-        self.start = None if chain.start in BUILT_IN_STARTS else Path(chain.start).expanduser()
+        chain, lattice = parameters.chain, parameters.lattice
+        built_in = chain.start in BUILT_IN_STARTS
+        self.start = None if built_in else StoredField(Path(chain.start).expanduser())
         try:
-            self.configurations = expand_paths(chain.configurations or ())
+            paths = expand_paths(chain.configurations or ())
         except InputError as error:
             raise InputError(f"{parameters.source}: {error}") from None
-        self.measurements = len(self.configurations) or chain.measurements
+        self.configurations = Configurations(paths, lattice.size, lattice.colors)
+        identity = f"beta={lattice.beta},seed={chain.seed}"
+        self._saved = SavedFields(parameters.job.output, chain.save_format, identity)
+        self._is_new = False
 
-    def check_sources(self, counts: list[int], stored_replicas: int) -> None:
-        """Refuse the files that are still needed, if a header does not fit. Local and quick."""
-        needed = {
-            "start": [self.start] if self.start and stored_replicas < len(counts) else [],
-            "configurations": self.configurations[counts[0] :],
-        }
-        for key, paths in needed.items():
-            try:
-                check_files(paths, self._parameters.lattice.size)
-            except InputError as error:
-                raise InputError(f"{self._parameters.source}: chain.{key}: {error}") from None
+    @property
+    def measurements(self) -> int:
+        """The number that each replica is to make: with `configurations`, one on each."""
+        return len(self.configurations) or self._parameters.chain.measurements
+
+    def check_sources(
+        self, counts: list[int], stored_replicas: int, warn: Callable[[str], None] | None = None
+    ) -> None:
+        """Refuse the fields still needed if a header does not fit, and tell of copies. Local.
+
+        A run with no `stored_replicas` that has not been through `check_targets` overwrites one.
+        """
+        parameters, lattice = self._parameters, self._parameters.lattice
+        self._saved.overwriting = not (stored_replicas or self._is_new)
+        if self.start and stored_replicas < len(counts):
+            with self._about("start"):
+                check_files([self.start.path], lattice.size, lattice.colors)
+        with self._about("configurations"):
+            self.configurations.check(counts[0])
+            for field in list(self.configurations)[counts[0] :]:
+                if parameters.chain.save_every and self._saved.includes(field.path):
+                    raise InputError(
+                        f"{field.path} has a name under which this run saves its own fields "
+                        "(chain.save_every). Use a narrower pattern, or another output."
+                    )
+        for warning in self.configurations.warnings():
+            (warn or Reporter().warn)(f"{parameters.source}: chain.configurations: {warning}")
 
     def check_targets(self) -> None:
-        """Refuse to begin a run that would replace the saved fields of another. Local."""
-        output, chain = self._parameters.job.output, self._parameters.chain
-        pattern = self._saved_name(glob.escape(output.stem), "[0-9]*", "[0-9]*")
-        if chain.save_every and (taken := min(output.parent.glob(pattern), default=None)):
-            raise InputError(
-                f"{self._parameters.source}: chain.save_every: {taken} is left from another run "
-                f"of this name. Move its fields away. Or else: {START_AFRESH}"
-            )
+        """Refuse to begin a new run whose fields would have the names of another's. Local."""
+        saved = self._saved
+        with self._about("save_every"):
+            for other in filter(self._saves_likewise, saved.namesakes()):
+                raise InputError(
+                    f"the run in {other} saves its fields under the same names, such as "
+                    f"{saved.path(0, self._parameters.chain.save_every)}. Choose another file "
+                    "with --output."
+                )
+            if self._parameters.chain.save_every and (taken := saved.existing()):
+                raise InputError(
+                    f"{taken[0]} is left from another run of this name. Move its fields away. "
+                    f"Or else: {START_AFRESH}"
+                )
+        saved.forget()
+        self._is_new = True
 
     def read(
-        self, path: Path, block: Block, team: Team, warn: Callable[[str], None]
+        self, field: Any, block: Block, team: Team, warn: Callable[[str], None]
     ) -> Iterator[np.ndarray]:
-        """Yield the planes of a file. Warn if it is measured on and foreign. Collective."""
-        beta = self._parameters.lattice.beta if self.configurations else None
-        return read_field(path, block, team, warn, beta)
+        """Yield the planes of a field. Warn if it is measured on and foreign. Collective."""
+        lattice = self._parameters.lattice
+        beta = lattice.beta if self.configurations else None
+        return read_field(field.path, block, team, warn, beta, lattice.colors, field.record)
 
     def save(
         self,
@@ -71,10 +110,30 @@ class Fields:
         planes: Callable[[], Iterable[np.ndarray]],
     ) -> None:
         """Write the field after the `measured`-th measurement, if it is due. Collective."""
-        output, chain = self._parameters.job.output, self._parameters.chain
+        chain, saved = self._parameters.chain, self._saved
         if chain.save_every and measured % chain.save_every == 0:
-            path = output.with_name(self._saved_name(output.stem, replica, measured))
-            write_field(path, chain.save_format, block, team, planes)
+            write_field(
+                saved.path(replica, measured),
+                chain.save_format,
+                block,
+                team,
+                planes,
+                colors=self._parameters.lattice.colors,
+                writer=saved.writer,
+                publish=partial(saved.publish, warn=Reporter().warn),
+            )
 
-    def _saved_name(self, stem: str, replica: object, measured: object) -> str:
-        return f"{stem}.r{replica}.n{measured}.{self._parameters.chain.save_format}"
+    def _saves_likewise(self, output: Path) -> bool:
+        ours = self._parameters.chain
+        with suppress(*UNREADABLE):
+            if ours.save_every and output.is_file() and is_whole(output):
+                theirs = stored_parameters(output).chain
+                return theirs.save_every > 0 and theirs.save_format == ours.save_format
+        return False
+
+    @contextmanager
+    def _about(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self._parameters.source}: chain.{key}: {error}") from None

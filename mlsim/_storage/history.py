@@ -6,8 +6,9 @@ kept under checkpoint/surplus.
 
 from __future__ import annotations
 
+import itertools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import h5py
@@ -15,6 +16,7 @@ import numpy as np
 
 from mlsim._parameters import Parameters
 from mlsim._storage.attributes import write_attributes
+from mlsim._storage.gauge.configurations import StoredField
 from mlsim._storage.sealed import open_for_reading
 
 Arrays = Mapping[str, np.ndarray]
@@ -24,15 +26,15 @@ Shapes = Mapping[str, tuple[int, ...]]
 class History:
     """All finished measurements of a run. `shapes` holds the shape of one, by dataset.
 
-    `files` are the gauge files of `chain.configurations`, if any. `busy` says which replicas are
-    part-way to their next measurement.
+    `fields` are those of `chain.configurations`, if any, in their order at the time of writing.
+    `busy` says which replicas are part-way to their next measurement.
     """
 
-    def __init__(self, shapes: Shapes, replicas: int, files: Sequence[Path] = ()) -> None:
+    def __init__(self, shapes: Shapes, replicas: int, fields: Iterable[StoredField] = ()) -> None:
         self.counts = [0] * replicas
         self.busy = [False] * replicas
-        self._files = _strings(files)
-        self._absolute_files = _strings([path.resolve() for path in files])
+        self._fields = fields
+        self._absolute = {field.path: field.path.resolve() for field in fields}
         self._batches = [
             {name: [np.empty((0, *shape))] for name, shape in shapes.items()}
             for _ in range(replicas)
@@ -67,9 +69,18 @@ class History:
             for replica, values in enumerate(chains):
                 if len(values) > common:
                     write_array(file, f"checkpoint/surplus/{replica}/{name}", values[common:])
-        if self._files.size:
-            write_array(file, "configurations", self._absolute_files[:common])
-            write_array(file, "checkpoint/files", self._files[: common + self.busy[0]])
+        if self._absolute:
+            self._write_fields(file, common)
+
+    def _write_fields(self, file: h5py.File, measured: int) -> None:
+        begun = list(itertools.islice(self._fields, measured + self.busy[0]))
+        for path in {field.path for field in begun} - self._absolute.keys():
+            self._absolute[path] = path.resolve()
+        absolute = (StoredField(self._absolute[f.path], f.record) for f in begun[:measured])
+        write_array(file, "configurations", _strings(absolute))
+        write_array(file, "checkpoint/files", _strings(field.path for field in begun))
+        if any(field.record != 1 for field in begun):
+            write_array(file, "checkpoint/records", np.array([field.record for field in begun]))
 
     def _joined(self, replica: int, name: str) -> np.ndarray:
         batches = self._batches[replica][name]
@@ -85,11 +96,13 @@ def write_array(group: h5py.Group, name: str, values: np.ndarray) -> None:
     group.create_dataset(name, data=values, fletcher32=checked)
 
 
-def stored_files(path: Path) -> list[Path]:
-    """Return the gauge files, as the input named them, on which a measurement has been begun."""
+def stored_fields(path: Path) -> list[StoredField]:
+    """Return the fields on which a measurement has been begun, in files as the input named them."""
     with open_for_reading(path) as file:
-        return [Path(os.fsdecode(name)) for name in file.get("checkpoint/files", ())]
+        paths = [Path(os.fsdecode(name)) for name in file.get("checkpoint/files", ())]
+        records = list(map(int, file.get("checkpoint/records", [1] * len(paths))))
+    return list(map(StoredField, paths, records))
 
 
-def _strings(paths: Sequence[Path]) -> np.ndarray:
-    return np.array([os.fsencode(path) for path in paths], h5py.string_dtype())
+def _strings(names: Iterable[object]) -> np.ndarray:
+    return np.array([os.fsencode(str(name)) for name in names], h5py.string_dtype())

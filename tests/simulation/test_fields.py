@@ -1,13 +1,15 @@
 import os
+import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
 from mlsim import InputError, MlsimError
 from mlsim._lattice.decomposition import Block
 from mlsim._parallel import Team
-from mlsim._storage.gauge import read_field
+from mlsim._storage.gauge import configurations, read_field
 from mlsim._storage.last_field import LastField
 from tests.simulation.runs import (
     assert_same_run,
@@ -17,6 +19,7 @@ from tests.simulation.runs import (
     run_in_pieces,
     two_levels,
 )
+from tests.storage.gauge import fields
 
 SAVING = {"measurements": 10, "thermalization": 30, "save_every": 1}
 
@@ -56,6 +59,76 @@ def test_a_list_that_does_not_begin_with_the_measured_files_is_refused(files):
     run(on_files(files=["cfg2", "cfg9"]))
     with pytest.raises(InputError, match=r"chain\.configurations: file 2 .* was cfg9"):
         run(on_files(files=files))
+
+
+def as_ildg(*names):
+    return b"".join(fields.ildg_bytes(fields.read(name, (8, 4, 4, 4))) for name in names)
+
+
+def test_copies_are_left_out_with_a_warning(capsys):
+    Path("copy9").write_bytes(as_ildg("cfg9"))
+    shutil.copy("cfg2", "cfg3")
+    output = run(on_files(files="c*"))
+    assert "2 of the 5 fields are left out" in capsys.readouterr().err
+    assert_same_run(output, run(on_files("plain.h5", files=["cfg2", "cfg9", "cfg10"])))
+
+
+def test_a_copy_of_a_measured_file_may_appear_anywhere_in_the_list(capsys):
+    run(on_files(files=["cfg2", "cfg9"]))
+    shutil.copy("cfg9", "cfg1")
+    assert measured(run(on_files())) == 3
+    assert "cfg1 is a copy of cfg9" in capsys.readouterr().err
+
+
+def test_a_stored_run_that_has_measured_copies_goes_on_without_further_ones(capsys):
+    for copy in ("cfg3", "cfg11"):
+        shutil.copy("cfg2", copy)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(configurations, "first_copies", lambda found: range(len(found)))
+        run(on_files(files=["cfg2", "cfg3"]))
+    assert measured(run(on_files())) == 4
+    assert "1 of the stored measurements are on copies" in capsys.readouterr().err
+
+
+def test_all_fields_of_a_file_are_measured_and_named_and_the_run_resumes_among_them(tmp_path):
+    Path("three").write_bytes(as_ildg("cfg2", "cfg9", "cfg10"))
+    assert run_in_pieces(on_files(files="three"), 3) >= 3
+    assert_same_run("run.h5", run(on_files("plain.h5")))
+    names = [os.fsencode(tmp_path / name) for name in ("three", "three#2", "three#3")]
+    assert list(datasets("run.h5")["configurations"]) == names
+
+
+def test_a_stored_run_that_took_only_first_fields_goes_on_with_the_others():
+    Path("a").write_bytes(as_ildg("cfg2"))
+    run(on_files(files=["a", "cfg9"]))
+    with h5py.File("run.h5", locking=False) as file:
+        assert "checkpoint/records" not in file
+    Path("a").write_bytes(as_ildg("cfg2", "cfg10"))
+    assert_same_run(run(on_files(files=["a", "cfg9"])), run(on_files("plain.h5")))
+
+
+def test_a_run_does_not_measure_on_the_fields_that_it_saves():
+    chain = {"configurations": ["cfg2", "run.r0.n1.nersc"], "save_every": 1}
+    shutil.copy("cfg9", "run.r0.n1.nersc")
+    with pytest.raises(InputError, match="saves its own fields"):
+        run(two_levels("run.h5", chain=chain), overwrite=True)
+
+
+@pytest.mark.parametrize("format", ["nersc", "ildg"])
+def test_su2_fields_are_saved_measured_on_and_started_from(capsys, format):
+    def su2(output, **chain):
+        lattice = {"size": [8, 4, 4, 4], "beta": 2.3, "colors": 2}
+        return datasets(run(two_levels(output, lattice=lattice, level=None, chain=chain)))
+
+    theirs = su2("su2.h5", **SAVING | {"measurements": 3, "save_format": format})
+    ours = su2("again.h5", configurations="su2.r0.*")
+    for name in ("plaquette/values", "polyakov/values"):
+        np.testing.assert_allclose(ours[name], theirs[name], atol=1e-6)
+    started = su2("start.h5", start=f"su2.r0.n3.{format}", thermalization=0, measurements=1)
+    assert started["plaquette/values"] == pytest.approx(ours["plaquette/values"][0, 2], abs=1e-6)
+    assert capsys.readouterr().err == ""
+    with pytest.raises(InputError, match=r"chain\.start: cfg2: it holds an SU\(3\) field"):
+        su2("wrong.h5", start="cfg2")
 
 
 def test_a_damaged_file_costs_no_measurement_and_can_be_left_out():
