@@ -116,8 +116,8 @@ def test_a_run_does_not_measure_on_the_fields_that_it_saves():
 
 @pytest.mark.parametrize("format", ["nersc", "ildg"])
 def test_su2_fields_are_saved_measured_on_and_started_from(capsys, format):
-    def su2(output, **chain):
-        lattice = {"size": [8, 4, 4, 4], "beta": 2.3, "colors": 2}
+    def su2(output, beta=2.3, **chain):
+        lattice = {"size": [8, 4, 4, 4], "beta": beta, "colors": 2}
         return datasets(run(two_levels(output, lattice=lattice, level=None, chain=chain)))
 
     theirs = su2("su2.h5", **SAVING | {"measurements": 3, "save_format": format})
@@ -127,6 +127,8 @@ def test_su2_fields_are_saved_measured_on_and_started_from(capsys, format):
     started = su2("start.h5", start=f"su2.r0.n3.{format}", thermalization=0, measurements=1)
     assert started["plaquette/values"] == pytest.approx(ours["plaquette/values"][0, 2], abs=1e-6)
     assert capsys.readouterr().err == ""
+    su2("foreign.h5", beta=4.0, configurations=f"su2.r0.n3.{format}")
+    assert "its links suit beta = 2." in capsys.readouterr().err
     with pytest.raises(InputError, match=r"chain\.start: cfg2: it holds an SU\(3\) field"):
         su2("wrong.h5", start="cfg2")
 

@@ -1,4 +1,7 @@
-"""Whether a field can belong to the pure SU(3) Wilson theory at a given β, by its plaquette."""
+"""Whether a field can belong to the pure Wilson theory at a given β.
+
+SU(3) is judged by its known plaquette, and other groups by a Schwinger–Dyson equation.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +32,11 @@ _PLAQUETTES = {
 }
 _STRONG, _WEAK = 2.0, 9.0
 _CURVE_ERROR = 0.003
+_SHARED_PLAQUETTES = 1.5  # bounds how much neighbouring links widen the scatter of their mean
+_MEND = (
+    "The multilevel results are wrong unless the fields were made with that action and beta: "
+    "check lattice.beta and the files."
+)
 
 
 def expected_plaquette(beta: float) -> float:
@@ -57,6 +65,23 @@ def plaquette_warning(beta: float, plaquette: float, size: Sequence[int]) -> str
         return None
     return (
         f"the plaquette is {plaquette:.4f}, but the pure Wilson gauge action gives "
-        f"{expected:.4f} +- {allowance:.4f} at beta = {beta:g}. The multilevel results are wrong "
-        "unless the fields were made with that action and beta: check lattice.beta and the files."
+        f"{expected:.4f} +- {allowance:.4f} at beta = {beta:g}. {_MEND}"
     )
+
+
+def coupling_warning(
+    beta: float, moments: Sequence[float], size: Sequence[int], colors: int
+) -> str | None:
+    """Return a warning if one field with the `moments` of a `Survey` cannot belong to `beta`.
+
+    The Haar measure is invariant, so (N² − 1) ⟨a⟩ = 12 β ⟨b⟩ on any lattice and in any phase. The
+    allowance is five standard deviations, taken from the scatter among the links.
+    """
+    a, b, aa, ab, bb = moments
+    weight = (colors**2 - 1) / 12
+    square = weight**2 * aa - 2 * weight * beta * ab + beta**2 * bb
+    scatter = _SHARED_PLAQUETTES * math.sqrt(max(square, 0) / math.prod(size))
+    if abs(weight * a - beta * b) <= 5 * scatter:
+        return None
+    suited = f"beta = {weight * a / b:.3g}" if b > 1e-9 else "no finite beta"
+    return f"its links suit {suited} of the pure Wilson gauge action, not beta = {beta:g}. {_MEND}"

@@ -18,7 +18,7 @@ import numpy as np
 from mlsim._errors import InputError
 from mlsim._lattice.decomposition import Block, Extents
 from mlsim._parallel import Team
-from mlsim._storage.gauge.ensemble import plaquette_warning
+from mlsim._storage.gauge.ensemble import coupling_warning, plaquette_warning
 from mlsim._storage.gauge.formats import FORMATS
 from mlsim._storage.gauge.header import COPY_AGAIN, BadFile, Header, describe, padding_warning
 from mlsim._storage.gauge.payload import transfer
@@ -159,7 +159,8 @@ class Reader:
         No plane with a link outside SU(N) is yielded, and the last one only after all checks.
         With `beta`, there is a warning if the field cannot be pure Wilson gauge at that coupling.
         """
-        survey = Survey(self._block, self._team)
+        moments = beta is not None and self._header.encoding.colors != 3
+        survey = Survey(self._block, self._team, moments)
         shares: list[list[int]] = []
         stored = self._order.planes(lambda time: self._read(time, shares))
         for time, plane in enumerate(stored, 1):
@@ -235,8 +236,11 @@ class Reader:
             warnings.append(padding_warning(header.padding))
         if header.encoding.checksum.count and self.checksum is None:
             warnings.append("it has no checksum, so slight damage would go unnoticed.")
-        if beta is not None and header.encoding.colors == 3:
-            doubt = plaquette_warning(beta, self.summary.plaquette, header.size)
+        if beta is not None:
+            if moments := self.summary.moments:
+                doubt = coupling_warning(beta, moments, header.size, header.encoding.colors)
+            else:
+                doubt = plaquette_warning(beta, self.summary.plaquette, header.size)
             warnings += [doubt] if doubt else []
         for warning in warnings if self._team.is_root else ():
             self._warn(f"{self._name}: {warning}")

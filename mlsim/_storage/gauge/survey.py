@@ -21,6 +21,7 @@ from mlsim._parallel import Team
 GROUP_TOLERANCE = 1e-5
 
 PLANES = ("xy", "xz", "xt", "yz", "yt", "zt")
+_MOMENTS = ("a", "b", "aa", "ab", "bb")
 _UNIT = 2**52
 
 
@@ -28,7 +29,8 @@ _UNIT = 2**52
 class Summary:
     """Averages over a field, each 1 on the unit field; `defect` says why it is not periodic SU(N).
 
-    The Polyakov loop is the spatial mean of tr(U_t(0) U_t(1) …) / N.
+    The Polyakov loop is the spatial mean of tr(U_t(0) U_t(1) …) / N. `moments` are the means of
+    a, b, a², a b and b² over the time links, if they were asked for; see `Survey`.
     """
 
     plaquette: float = 0.0
@@ -36,17 +38,22 @@ class Summary:
     link_trace: float = 0.0
     polyakov_loop: complex = 0j
     defect: str | None = None
+    moments: tuple[float, ...] = ()
 
 
 class Survey:
-    """Takes the planes of a field in the order of time. All methods are collective."""
+    """Takes the planes of a field in the order of time. All methods are collective.
 
-    def __init__(self, block: Block, team: Team) -> None:
+    With `moments`, let W be the mean of the six plaquettes that begin with a time link. Then
+    a = Re tr W / N, and b = Σ (Im tr T W)² / N over the generators T, with tr T² = 1/2.
+    """
+
+    def __init__(self, block: Block, team: Team, moments: bool = False) -> None:
         self._size = block.size
         self._team = team
-        self._ahead = {
-            k: Shift(block, team, step) for k, step in enumerate(np.eye(3, dtype=int).tolist(), 1)
-        }
+        steps = dict(enumerate(np.eye(3, dtype=int), 1))
+        self._ahead = {k: Shift(block, team, step) for k, step in steps.items()}
+        self._behind = {k: Shift(block, team, -step) for k, step in steps.items() if moments}
         self._time = 0
         self._sums: Counter[str] = Counter()
         self._counts: Counter[str] = Counter()
@@ -88,19 +95,31 @@ class Survey:
             link_trace=sums["link"] / (4 * norm),
             polyakov_loop=complex(sums["re"], sums["im"]) * self._size[0] / norm,
             defect=_describe_defect(counts, self._colors),
+            moments=tuple(sums[name] * self._colors / norm for name in _MOMENTS if self._behind),
         )
 
     def _shifted(self, links: np.ndarray, direction: int) -> np.ndarray:
         return _matrix_first(self._ahead[direction](links))
 
     def _add_temporal_plaquettes(self, later: list[np.ndarray]) -> None:
-        u = self._previous
+        u, around = self._previous, []
         for k in (1, 2, 3):
-            self._add_plaquettes(
-                "txyz"[k] + "t",
-                _product(u[0], later[k]),
-                _product(u[k], self._shifted(np.moveaxis(u[0], -1, 0), k)),
-            )
+            time_first = _product(u[0], later[k])
+            space_first = _product(u[k], self._shifted(np.moveaxis(u[0], -1, 0), k))
+            self._add_plaquettes("txyz"[k] + "t", time_first, space_first)
+            if self._behind:
+                staple = np.moveaxis(_product(_dagger(time_first), u[k]), -1, 0)
+                around.append(_product(time_first, _dagger(space_first)))
+                around.append(_product(u[0], _matrix_first(self._behind[k](staple))))
+        if around:
+            self._add_moments(np.mean(around, axis=0))
+
+    def _add_moments(self, w: np.ndarray) -> None:
+        colors, h = len(w), (w - _dagger(w)) / 2j
+        a = np.trace(w).real / colors
+        b = ((abs(h) ** 2).sum(axis=(0, 1)) - np.trace(h).real ** 2 / colors) / (2 * colors)
+        for name, values in zip(_MOMENTS, (a, b, a * a, a * b, b * b), strict=True):
+            self._add(name, values)
 
     def _add_plaquettes(self, name: str, one_way: np.ndarray, other_way: np.ndarray) -> None:
         """Add Re tr(A B†), for the two paths A and B to the opposite corner."""
@@ -122,7 +141,7 @@ class Survey:
         counts, unit = self._counts, np.eye(self._colors)[..., None]
         tolerance = self._colors * GROUP_TOLERANCE
         for mu, links in enumerate(u):
-            square = _product(links, links.conj().swapaxes(0, 1))
+            square = _product(links, _dagger(links))
             unitary = (abs(square - unit) <= GROUP_TOLERANCE).all(axis=(0, 1))
             determinant = _determinant(links)
             counts["infinite"] += int((~np.isfinite(links).all(axis=(0, 1))).sum())
@@ -167,6 +186,10 @@ def _describe_defect(counts: Counter[str], colors: int) -> str | None:
 def _matrix_first(links: np.ndarray) -> np.ndarray:
     """Return (N, N, site), on which numpy multiplies small matrices several times as fast."""
     return np.ascontiguousarray(np.moveaxis(links, 0, -1))
+
+
+def _dagger(links: np.ndarray) -> np.ndarray:
+    return links.conj().swapaxes(0, 1)
 
 
 def _determinant(links: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ import pytest
 
 from mlsim._cli.main import main
 from mlsim._errors import InputError
-from mlsim._lattice.decomposition import Block
-from mlsim._parallel import world
+from mlsim._lattice.decomposition import Block, possible_grids
+from mlsim._parallel import Team, world
 from mlsim._storage.gauge import read_field, write_field
 from tests.storage.gauge import fields
 
@@ -31,6 +31,23 @@ def test_any_grid_writes_the_same_bytes_and_reads_its_own_block(folder, team, gr
         if team.is_root:
             alone = fields.write(folder / "alone", format, fields.rounded(field, 32))
             assert path.read_bytes() == alone.read_bytes()
+
+
+@pytest.mark.mpi(min_size=4)
+@pytest.mark.parametrize("ranks", [2, 4])
+@pytest.mark.parametrize(("colors", "format"), [(2, "nersc"), (4, "ildg"), (3, "openqcd")])
+def test_every_possible_grid_gives_the_same_file_and_warnings(folder, team, colors, format):
+    field = fields.random_field((2, 6, 4, 10), colors)
+    size, grids = field.shape[:4], possible_grids(field.shape[1:4]) if team else ()
+    for grid in (grid for grid in grids if np.prod(grid) == team.size):
+        block, path, ours, theirs = Block(size, grid, team.rank), folder / format, [], []
+        own = field[:, *block.region]
+        write_field(path, format, block, team, own.__iter__, 64, colors)
+        assert np.array_equal(list(read_field(path, block, team, ours.append, 0.1)), own)
+        if team.is_root:
+            list(read_field(path, fields.whole(size), Team(), theirs.append, 0.1))
+            assert ours == theirs != []
+            assert path.read_bytes() == fields.write(folder / "one", format, field, 64).read_bytes()
 
 
 @pytest.mark.mpi(min_size=4)

@@ -128,6 +128,12 @@ def test_a_plaquette_that_does_not_suit_beta_is_a_warning(tmp_path, warnings, be
     assert [f"{path}: the plaquette is 1.0000" in text for text in warnings] == [True] * count
 
 
+def test_the_unit_field_of_another_group_suits_no_beta(tmp_path, warnings):
+    path = fields.write(tmp_path / "cold", "ildg", np.broadcast_to(np.eye(4), (*TINY, 4, 4, 4)))
+    list(read_field(path, fields.whole(TINY), Team(), warnings.append, 11.0))
+    assert ["no finite beta" in text for text in warnings] == [True]
+
+
 def test_odd_extents_are_read(read_bytes):
     field = fields.random_field((3, 1, 5, 2))
     assert np.array_equal(read_bytes(ildg_bytes(field), (3, 1, 5, 2)), field)
