@@ -117,7 +117,7 @@ def _frame(
         **{f"BOUNDARY_{mu}": "PERIODIC" for mu in (1, 2, 3, 4)},
         "CHECKSUM": f"{checksum[0]:08x}",
         "ENSEMBLE_ID": "mlsim",
-        "SEQUENCE_NUMBER": 0,
+        "SEQUENCE_NUMBER": 1,  # GLU takes 0 for a missing one
         "CREATOR": f"mlsim-{__version__}",
         "FLOATING_POINT": f"IEEE{encoding.precision}BIG",
     }

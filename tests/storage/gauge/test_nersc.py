@@ -91,4 +91,4 @@ def test_the_header_suits_the_strictest_readers(tmp_path, phase):
     assert entries["PLAQUETTE"] == "1.000000000000"
     assert entries["LINK_TRACE"] == ("1.000000000000" if phase == 1 else "-0.50000000000")
     assert entries["FLOATING_POINT"] == "IEEE64BIG"
-    assert entries["SEQUENCE_NUMBER"].isdigit()
+    assert int(entries["SEQUENCE_NUMBER"]) > 0
