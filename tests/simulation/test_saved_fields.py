@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from mlsim import InputError, MlsimError
+from mlsim._storage.gauge import expand_paths
 from mlsim._storage.gauge.saved import SavedFields
 from tests.helpers import make_parameters
 from tests.simulation.runs import measured, run
@@ -36,6 +37,12 @@ def saved(name="b5.7.r0.n2.nersc"):
 )
 def test_a_field_has_the_outputs_name_without_its_hdf5_ending(output, stem):
     assert SavedFields(Path(output), "ildg", "").path(0, 6) == Path(f"{stem}.r0.n6.ildg")
+
+
+def test_a_glob_for_the_saved_fields_skips_the_ledger():
+    saving("b5.7").unlink()
+    Path("b5.7.previous").unlink(missing_ok=True)
+    assert expand_paths(["*"]) == [Path("b5.7.r0.n2.nersc")]
 
 
 def test_runs_that_began_side_by_side_keep_their_own_fields():

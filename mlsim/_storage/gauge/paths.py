@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mlsim._errors import InputError
+from mlsim._storage.gauge.saved import is_ledger
 
 
 def expand_paths(patterns: Iterable[str | Path]) -> list[Path]:
@@ -26,6 +27,7 @@ def _matches(pattern: str | Path) -> set[Path]:
         return {Path(text)}
     names = glob.glob(text, recursive=True)  # noqa: PTH207 (pathlib's matches hidden files)
     files = {Path(name) for name in names if not os.path.isdir(name)}  # noqa: PTH112
+    files -= set(filter(is_ledger, files))
     if not files:
         raise InputError(
             f"chain.configurations: no file matches {str(pattern)!r}. Check the path or pattern."

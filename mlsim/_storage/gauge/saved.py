@@ -17,6 +17,7 @@ from mlsim._errors import InputError, MlsimError
 from mlsim._storage.gauge.reading import is_hdf5, read_header, show_checksum
 
 _ENDINGS = (".h5", ".hdf5")
+_LEDGER = ".fields"
 _NO_CHAIN = "-"
 
 
@@ -119,8 +120,17 @@ class SavedFields:
         return [path for path in paths if os.path.realpath(path) != own]
 
 
+def is_ledger(path: Path) -> bool:
+    """Return whether a file is the ledger of some run."""
+    with suppress(OSError):
+        if path.suffix == _LEDGER and path.is_file():
+            with path.open("rb") as file:
+                return file.read(2) == b"\nr"
+    return False
+
+
 def _ledger(output: Path) -> Path:
-    return Path(f"{os.path.realpath(output)}.fields")
+    return Path(f"{os.path.realpath(output)}{_LEDGER}")
 
 
 def _entries(output: Path) -> dict[str, str]:
