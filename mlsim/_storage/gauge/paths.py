@@ -27,7 +27,7 @@ def _matches(pattern: str | Path) -> set[Path]:
         return {Path(text)}
     names = glob.glob(text, recursive=True)  # noqa: PTH207 (pathlib's matches hidden files)
     files = {Path(name) for name in names if not os.path.isdir(name)}  # noqa: PTH112
-    files -= set(filter(is_ledger, files))
+    files = {path for path in files if not is_ledger(path)}
     if not files:
         raise InputError(
             f"chain.configurations: no file matches {str(pattern)!r}. Check the path or pattern."
