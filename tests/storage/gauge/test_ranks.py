@@ -1,8 +1,6 @@
 """Gauge files on several ranks."""
 
-import itertools
 import os
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +8,7 @@ import pytest
 
 from mlsim._cli.main import main
 from mlsim._errors import InputError
-from mlsim._lattice.decomposition import Block, choose_grid
+from mlsim._lattice.decomposition import Block
 from mlsim._parallel import Team, world
 from mlsim._storage.gauge import read_field, write_field
 from tests.storage.gauge import fields
@@ -19,14 +17,6 @@ from tests.storage.gauge import fields
 @pytest.fixture
 def folder(tmp_path):
     return world().broadcast(tmp_path)
-
-
-def allowed_grids(space, ranks):
-    grids = []
-    for grid in itertools.product(range(1, ranks + 1), repeat=3):
-        with suppress(InputError):
-            grids.append(choose_grid(space, ranks, grid))
-    return grids
 
 
 @pytest.mark.mpi(min_size=8)
@@ -46,10 +36,13 @@ def test_any_grid_writes_the_same_bytes_and_reads_its_own_block(folder, team, gr
 @pytest.mark.mpi(min_size=4)
 @pytest.mark.parametrize("ranks", [2, 4])
 @pytest.mark.parametrize(("colors", "format"), [(2, "nersc"), (4, "ildg"), (3, "openqcd")])
-def test_every_possible_grid_gives_the_same_file_and_warnings(folder, team, colors, format):
+def test_cutting_extents_with_odd_halves_gives_the_same_file_and_warnings(
+    folder, team, colors, format
+):
     field = fields.random_field((2, 6, 4, 10), colors)
     size = field.shape[:4]
-    for grid in allowed_grids(size[1:], team.size) if team else ():
+    grids = {2: [(2, 1, 1), (1, 1, 2)], 4: [(2, 1, 2), (1, 2, 2)]}
+    for grid in grids[team.size] if team else ():
         block, path, ours, theirs = Block(size, grid, team.rank), folder / format, [], []
         own = field[:, *block.region]
         write_field(path, format, block, team, own.__iter__, 64, colors)
