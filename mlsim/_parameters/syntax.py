@@ -23,9 +23,7 @@ _SLIPS = (
     (r"^\[+[^]]*$|^\[\[[^]]*\]$", "the heading is not closed. Write [section] or [[level]]."),
     (r"^[^=\[\]]+$", "this is not a setting. Write key = value, or start a comment with #."),
     (r"^\w+ +\w[\w ]*=", "a key is one word. Remove the space, or use an underscore."),
-    (r"=\s*[-+]?(\d+\.|\.\d+)(e[-+]?\d+)?$", "a point needs digits on both sides. Write 6.0, 0.5."),
-    (r"=\s*[-+]?[\d.]+d[-+]?\d+$", "this is Fortran's notation. Write the exponent with e."),
-    (r"[=\[,]\s*0\d+\s*($|[],])", "a number has a leading zero. Remove it."),
+    (r"\d,0\d\d\s*($|[],])", "the comma may group thousands. Remove it, or put a space behind it."),
     (r"=\s*(\(.*\)|\{[^=]*\}|\d+(x\d+)+)$", "this is not a list. Write one as [2, 3]."),
     (r"=\s*\[.*\d[\s;]+\d", "the list lacks commas. Write it as [2, 3]."),
     (r"=\s*\d+([ '’]\d{3})+$", "the digits are grouped. Write them together, as in 1000."),
@@ -104,10 +102,17 @@ def _level(document: dict[str, Any], number: str, key: str) -> Any:
 
 
 def _value(key: str, text: str) -> Any:
-    if key in ("output", "start", "configurations") and not text.startswith(("'", '"', "[")):
+    if not text:
+        raise InputError("the value is missing. Give one; a shell variable may be unset.")
+    is_path = key in ("output", "start", "configurations")
+    if is_path and not text.startswith(("'", '"', "[")):
         return text
+    if not is_path and text.startswith("["):  # the shell takes the quotes out of ["E++"]
+        text = re.sub(r"(?<=[\[,])\s*([A-Za-z][\w+]*)\s*(?=[],])", r'"\1"', text)
     try:
         (value,) = parse(f"{key} = {text}").values()
-    except ValueError:
+    except ValueError as error:
+        if text.startswith("[") and not is_path:
+            raise InputError(str(error).removeprefix("line 1: ")) from None
         return text
     return value

@@ -23,6 +23,8 @@ _TOKEN = re.compile(
       | (?P<string>"(?:[^"\\\n]|\\.)*" | '[^'\n]*')
       | [“”„"](?P<double>[^“”"\n]*)[“”"] | [‘’‚'](?P<single>[^‘’'\n]*)[‘’']
       | (?P<key>(?i:walltime|checkpoint_every)\s*=\s*)(?P<duration>\d[\w:.\ -]*(?<!\ ))(?!\ *,\d)
+      | (?P<lead>(?:^|[=\[,])\s*[-+−–]?)(?P<number>(?=\.?[0-9])[0-9]*(?:\.[0-9]*)?)
+        (?:[eEdD](?P<exponent>[-+]?[0-9]+))?(?=\s*(?:$|[],}\#]))
       | [^\x20-\x7e\n]""",
     re.VERBOSE,
 )
@@ -68,7 +70,7 @@ def _decode(data: bytes) -> str:
 
 
 def tidy(text: str) -> str:
-    """Return `text` with plain line endings, quotes and spaces, and with durations quoted."""
+    """Return `text` with plain line endings, quotes, spaces and numbers, and durations quoted."""
     lines = re.split(r"\r*\n|\r", text.rstrip("\x1a"))
     for index, line in enumerate(lines):
         lines[index] = _TOKEN.sub(_mend, line)
@@ -87,9 +89,23 @@ def _mend(token: re.Match[str]) -> str:
         return token[0]
     if token["duration"]:
         return f'{token["key"].translate(_PLAIN)}"{token["duration"]}"'
+    if token["number"]:
+        return _plain_number(token)
     if token.lastgroup:
         return f'"{token[token.lastgroup]}"'
     return token[0].translate(_PLAIN)
+
+
+def _plain_number(token: re.Match[str]) -> str:
+    """Spell as TOML does what shells, bc and Fortran print: 007, 6., .5 and 5.7d0."""
+    line, start = token.string, token.start("number")
+    after_comma = re.fullmatch("[0-9],", line[max(start - 2, 0) : start])
+    if after_comma and (len(token["number"]) == 3 or re.match(r"[^=]*=\s*[-+0-9]", line)):
+        return token[0]  # the comma may be a decimal comma, or group thousands
+    whole, point, fraction = token["number"].partition(".")
+    digits = (whole.lstrip("0") or "0") + (point and f".{fraction or 0}")
+    exponent = f"e{token['exponent']}" if token["exponent"] else ""
+    return token["lead"].translate(_PLAIN) + digits + exponent
 
 
 def _as_western(text: str) -> str:

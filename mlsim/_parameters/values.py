@@ -58,7 +58,8 @@ def _check_number(value: Any, low: float, high: float, kind: str) -> None:
     if isinstance(value, str):
         if re.fullmatch(r"[-+]?\d*(, ?\d+)+", value.strip()):
             raise ValueError(f"{show(value)} has a comma. {COMMA_MEND}")
-        raise ValueError(f"{show(value)} is text. Write {kind}, without quotes.")
+        if re.fullmatch(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", value.strip(), re.IGNORECASE):
+            raise ValueError(f"{show(value)} is text. Write {kind}, without quotes.")
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal) or value != value:
         raise ValueError(f"{show(value)} is not {kind}. {mend}")
     if value < low:

@@ -21,7 +21,9 @@ START = "[lattice]\nsize = [4, 4, 4, 4]\nbeta = 1\n[polyakov]\n"
         ("[chain]\nmeasurements = 1 000", "digits are grouped"),
         ("[chain]\nmeasurements = 1e999999999", "too large"),
         ("[chain]\nseed = nan", "chain.seed: nan is not a whole number"),
-        ("[chain]\nseed = 007", "leading zero"),
+        ("[wilson]\nsmearing = [1,000]", "may group thousands"),
+        ("[wilson]\nalpha = 0,05", "`alpha = 0,05`: the number has a comma"),
+        ("[chain]\nmeasurements = 01.000", "such as 1 or 1000"),
         ("[chain]\nseed = " + "9" * 5000, "too long"),
         ("[chain]\nseed = 1;", "stray mark"),
         ("[chain]\nseed = 1,", "stray mark"),
@@ -34,8 +36,6 @@ START = "[lattice]\nsize = [4, 4, 4, 4]\nbeta = 1\n[polyakov]\n"
         ('[chain]\nstart = "hot', "quote is not closed"),
         ('[job]\noutput = "C:\\data\\a.h5"', 'Separate folders with "/"'),
         ('[job]\noutput = "runs\\b5.7.h5"', 'Separate folders with "/"'),
-        ("[wilson]\nalpha = .5", "digits on both sides"),
-        ("[wilson]\nalpha = 0.5d0", "Fortran"),
         ("separations = [1 2]", "lacks commas"),
         ("separations = (1, 2)", "Write one as [2, 3]"),
         ("separations = 1, 2", "square brackets"),
@@ -105,6 +105,10 @@ def test_overrides_replace_and_add_keys(input_file):
         ("chain.sed=2", 'Did you mean "seed"?'),
         ("lattice.beta=5,7", "decimal comma"),
         ("polyakov.separations=1,2,3", "square brackets"),
+        ("polyakov.separations=[1 2]", "lacks commas"),
+        ("chain.seed=", "a shell variable may be unset"),
+        ("chain.seed=$i", '"$i" is not a whole number'),
+        ("lattice.beta=5.7.1", '"5.7.1" is not a number'),
         ("level.samples=2", "Write level.1.samples=VALUE"),
         ("level.0.samples=2", "counted from 1"),
         ("level.2.samples=2", "the input has 1 level"),
@@ -115,3 +119,39 @@ def test_a_bad_override_is_named(input_file, override, expected):
         Parameters.from_file(input_file, [override])
     assert f"--set {override}: " in str(refusal.value)
     assert expected in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ("chain.seed=007", "chain.seed=7"),
+        ("chain.seed=010", "chain.seed=10"),
+        ("chain.seed=000", "chain.seed=0"),
+        ("lattice.beta=6.", "lattice.beta=6.0"),
+        ("lattice.beta=.57E+01", "lattice.beta=5.7"),
+        ("lattice.beta=+05.70", "lattice.beta=5.7"),
+        ("lattice.beta=5.7d0", "lattice.beta=5.7"),
+        ("lattice.size=[08,04, 04,04]", "lattice.size=[8, 4, 4, 4]"),
+        ("polyakov.separations=[[01,-01,00]]", "polyakov.separations=[[1, -1, 0]]"),
+        ("glueball.channels=[A1++, E++]", 'glueball.channels=["A1++", "E++"]'),
+        ("job.output=007", 'job.output="007"'),
+    ],
+)
+def test_overrides_are_read_as_shells_print_them(input_file, typed, plain):
+    assert Parameters.from_file(input_file, [typed]) == Parameters.from_file(input_file, [plain])
+
+
+@given(
+    st.floats(0, 10_000),
+    st.from_regex(r"%[+ ]?#?0?(8|12)?\.[0-6][feEg]", fullmatch=True),
+    st.sampled_from(["beta = {}", "beta={} # 007", "beta = {}\r"]),
+)
+def test_a_number_from_printf_keeps_its_value(number, conversion, line):
+    printed = conversion % number
+    text = START.replace("beta = 1", line.format(printed))
+    assert Parameters.from_toml(text).lattice.beta == float(printed)
+
+
+def test_digits_in_text_and_in_durations_are_left_as_they_are():
+    job = Parameters.from_toml(START + '[job]\noutput = "a=007,6.,.5"\nwalltime = 01:00:00').job
+    assert (str(job.output), job.walltime) == ("a=007,6.,.5", 3600)
