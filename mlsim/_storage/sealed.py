@@ -7,8 +7,11 @@ zeros), and is tested without the library, which can loop for ever on a damaged 
 
 from __future__ import annotations
 
+import errno
 import io
+import itertools
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,9 +23,17 @@ import h5py
 _SEAL = b"\nmlsim crc32 %08x\n"
 _SEAL_LENGTH = len(_SEAL % 0)
 _BUFFER = 1 << 22
+_OPEN_FOR_WRITING = (
+    "another program has it open for writing, or has died with it open; "
+    "close it there, or else run `h5clear -s` on it"
+)
 
 #: What h5py raises on a damaged file.
 UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
+
+
+class _OpenForWriting(OSError):
+    """The file cannot be read just now, which is no sign of damage."""
 
 
 @contextmanager
@@ -41,25 +52,38 @@ def create_sealed(path: Path) -> Iterator[h5py.File]:
 
 
 def open_for_reading(path: Path) -> h5py.File:
-    """Open an HDF5 file without HDF5's locks, which fail on many cluster file systems."""
-    return h5py.File(path, "r", locking=False)
+    """Open an HDF5 file without HDF5's locks, which fail on many cluster file systems.
+
+    If this process has the file open already, HDF5 insists on the settings of that handle.
+    """
+    for swmr, locking in itertools.product((False, True), (False, None, True, "best-effort")):
+        try:
+            return h5py.File(path, "r", locking=locking, swmr=swmr)
+        except OSError as error:
+            if "already open for write" in str(error):
+                raise _OpenForWriting(errno.EBUSY, _OPEN_FOR_WRITING) from None
+            if not re.search("locking.* match|SWMR.* not the same", str(error)):
+                raise
+    raise OSError(errno.EBUSY, "this program has it open with other settings; close it first")
 
 
 def is_whole(path: Path) -> bool:
     """Return whether all checksums of the file hold. Raise `OSError` if it cannot be read.
 
     Another program that saves the file, to add a note say, drops the seal. HDF5's own checksums
-    then decide.
+    then decide, as they do while this process has the file open for writing.
     """
     with path.open("rb") as stream:
         length, size = _hdf5_length(stream), stream.seek(0, os.SEEK_END)
         if length is None or length > size:
             return False
-        if length < size:
+        if length < size and not _marked_as_open(stream):
             return _seal(stream, length) == stream.read(_SEAL_LENGTH + 1)
     try:
         with open_for_reading(path) as file:
             file.visititems(_read_all_chunks)
+    except _OpenForWriting:
+        raise
     except UNREADABLE:
         return False
     return True
@@ -90,6 +114,13 @@ def _hdf5_length(stream: BinaryIO) -> int | None:
         return None
     offset = {0: 40, 1: 44}.get(superblock[8], 28)
     return int.from_bytes(superblock[offset : offset + 8], "little")
+
+
+def _marked_as_open(stream: BinaryIO) -> bool:
+    """Return whether the superblock, if of version 3, has the flag that a writer sets."""
+    stream.seek(8)
+    version, _, _, flags = stream.read(4)
+    return version == 3 and bool(flags & 1)
 
 
 def _read_all_chunks(_name: str, item: h5py.HLObject) -> None:

@@ -2,7 +2,8 @@ import h5py
 import numpy as np
 import pytest
 
-from mlsim._storage.sealed import create_sealed, is_whole
+from mlsim._storage.sealed import create_sealed, is_whole, open_for_reading
+from tests.helpers import started_python
 from tests.storage.faults import flip_bit
 
 
@@ -36,3 +37,24 @@ def test_a_file_that_another_program_saved_is_held_to_the_checksums_of_hdf5(path
     assert is_whole(path)
     flip_bit(path, path.read_bytes().index(np.float64(np.pi).tobytes()))
     assert not is_whole(path)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"mode": "r+"}, {"locking": True}, {"locking": "best-effort"}, {"swmr": True}],
+    ids=str,
+)
+def test_a_file_that_this_process_has_open_can_be_read(path, settings):
+    with h5py.File(path, **settings) as theirs:
+        assert is_whole(path)
+        with open_for_reading(path) as ours:
+            assert ours["values"][0] == np.pi
+        assert theirs["values"][0] == np.pi
+
+
+def test_a_file_that_another_program_is_editing_is_not_called_damaged(path):
+    script = "import h5py, sys, time; f = h5py.File(sys.argv[1], 'r+'); print(); time.sleep(300)"
+    with started_python("-u", "-c", script, path) as editor:
+        editor.stdout.readline()
+        with pytest.raises(OSError, match="open for writing"):
+            is_whole(path)
