@@ -1,9 +1,12 @@
 """A lock that holds across nodes on any shared file system, and dies with its owner. Local.
 
 `flock` alone does not do: Lustre may be mounted without it, or with locks that only one node
-sees. So the owner also rewrites the lock file every second. A file left by another host is
-watched, and taken over if it stays the same; no clocks are compared. An owner that was only
-asleep learns of that from `confirm`, before it can write again.
+sees, and NFS keeps the flock of a dead node. So the owner also rewrites the lock file every
+second. Another process watches the file, and takes the lock over if it stays the same; no clocks
+are compared. A free flock only spares that wait, on the owner's own host.
+
+Every owner makes a new file and writes to no other. So an owner that was only asleep cannot get
+its name back into the lock file, and `confirm` tells it of its loss.
 """
 
 from __future__ import annotations
@@ -15,12 +18,12 @@ import socket
 import threading
 import time
 import uuid
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 HEARTBEAT = 1.0  # seconds between two signs of life
 SILENCE = 15.0  # seconds without one after which the owner counts as dead
-DYING = 2.0  # seconds that a killed owner may need to let go of its flock
+DYING = 2.0  # seconds that an owner may need to let go when it ends or is killed
 
 
 class LockedError(Exception):
@@ -37,22 +40,30 @@ class Lock:
         owner = f"{f'job {job}, ' if job else ''}process {os.getpid()} {self._host}"
         self._signature = f"{owner}\n{uuid.uuid4()}\n"
         self._beats = itertools.count()
+        self._beating = threading.Lock()  # held while the heart uses a descriptor
         self._released = threading.Event()
-        flocked = self._open()
-        try:
-            self._wait_for_silence(flocked)
-            self._beat()
-        except BaseException:
-            os.close(self._descriptor)
-            raise
+        while not self._create():
+            self._wait_for_owner()
         self._heart = threading.Thread(target=self._keep_beating, daemon=True)
         self._heart.start()
 
-    def confirm(self) -> None:
-        """Raise `LockedError` if another process has taken the lock over."""
+    def confirm(self, missing_ok: bool = False) -> None:
+        """Raise `LockedError` unless the lock file is still this owner's."""
         record = self._read()
-        if record and not record.startswith(self._signature):
-            raise LockedError(_owner(record))
+        if not (missing_ok if record is None else record.startswith(self._signature)):
+            raise LockedError(_owner(record or ""))
+
+    def restore(self) -> bool:
+        """Make the lock file again if it is gone, and return whether that was done.
+
+        Others may have held the lock in between.
+        """
+        removed = self._descriptor
+        if self._read() is not None or not self._create():
+            return False
+        with self._beating, suppress(OSError):
+            os.close(removed)
+        return True
 
     def release(self) -> None:
         """Give the lock up."""
@@ -64,53 +75,74 @@ class Lock:
         with suppress(OSError):
             os.close(self._descriptor)
 
-    def _open(self) -> bool:
-        """Open the lock file and flock it. Return whether the file system could do that."""
-        deadline = time.monotonic() + DYING
+    def _create(self) -> bool:
+        """Make the lock file, flock it and sign it. Return False if there is one already."""
+        try:
+            descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+        except FileExistsError:
+            return False
+        try:
+            _flock(descriptor)
+            self._beat(descriptor)
+        except BaseException:
+            os.close(descriptor)
+            with suppress(OSError):
+                self._path.unlink()
+            raise
+        self._descriptor: int = descriptor
+        return True
+
+    def _wait_for_owner(self) -> None:
+        """Return when the lock file is gone, or remove it when its owner is dead."""
+        start, first = time.monotonic(), self._read()
         while True:
-            self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
-            try:
-                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                pass
-            except OSError:
-                return False
-            else:
-                if os.fstat(self._descriptor).st_nlink:  # else its owner has just removed it
-                    return True
-            os.close(self._descriptor)
-            if time.monotonic() > deadline:
-                raise LockedError(_owner(self._read()))
-            time.sleep(DYING / 20)
+            waited = time.monotonic() - start
+            with ExitStack() as probe:
+                record = self._read()
+                if record is None and not self._path.is_symlink():
+                    return
+                killed = self._was_killed_here(record or "", probe)
+                silent = record == first and waited >= (SILENCE if record else DYING)
+                if (killed or silent) and self._read() == record:
+                    self._path.unlink(missing_ok=True)
+                    return
+            if record != first and waited >= DYING:
+                raise LockedError(_owner(record or ""))
+            time.sleep(min(HEARTBEAT, DYING) / 10)
 
-    def _wait_for_silence(self, flocked: bool) -> None:
-        record = self._read()
-        if not record or (flocked and _owner(record).endswith(self._host)):
-            return
-        deadline = time.monotonic() + SILENCE
-        while time.monotonic() < deadline:
-            time.sleep(HEARTBEAT / 2)
-            if (latest := self._read()) != record:
-                raise LockedError(_owner(latest or record))
+    def _was_killed_here(self, record: str, probe: ExitStack) -> bool:
+        """Return whether the owner ran on this host and its flock is free. `probe` then has it."""
+        if not _owner(record).endswith(self._host):
+            return False
+        try:
+            return _flock(probe.enter_context(self._path.open("r+b")).fileno())
+        except OSError:
+            return False
 
-    def _read(self) -> str:
+    def _read(self) -> str | None:
         """Open the file anew, which is what makes NFS show the changes of other nodes."""
         try:
             return self._path.read_text(errors="replace")
         except FileNotFoundError:
-            return ""
+            return None
 
-    def _beat(self) -> None:
-        record = f"{self._signature}{next(self._beats)}\n".encode()
-        os.pwrite(self._descriptor, record, 0)
-        os.ftruncate(self._descriptor, len(record))
-        os.fsync(self._descriptor)
+    def _beat(self, descriptor: int) -> None:
+        os.pwrite(descriptor, f"{self._signature}{next(self._beats)}\n".encode(), 0)
+        os.fsync(descriptor)
 
     def _keep_beating(self) -> None:
         while not self._released.wait(HEARTBEAT):
-            with suppress(LockedError, OSError):
-                self.confirm()
-                self._beat()
+            with self._beating, suppress(OSError):
+                self._beat(self._descriptor)
+
+
+def _flock(descriptor: int) -> bool:
+    """Try to flock a file. Return False if another process has, or the file system cannot."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
 
 
 def _owner(record: str) -> str:

@@ -1,8 +1,9 @@
 """The output file of a run, and the files beside it. Local: rank 0 alone uses this.
 
-The output is never changed in place. A new version is written as OUTPUT.partial, synced and
+The output is never changed in place. A new version is written in OUTPUT.partial, synced and
 renamed, and the version before stays as OUTPUT.previous. So OUTPUT exists and is whole at every
-moment, and a reader that has it open is not disturbed.
+moment, and a reader that has it open is not disturbed. `staging` keeps a run that has lost the
+lock from changing either.
 """
 
 from __future__ import annotations
@@ -18,7 +19,8 @@ import h5py
 
 from mlsim._errors import InputError, MlsimError
 from mlsim._storage.lock import Lock, LockedError
-from mlsim._storage.sealed import create_sealed, is_whole
+from mlsim._storage.sealed import create_sealed, fingerprint, is_whole
+from mlsim._storage.staging import evict_writers, staging_folder
 
 START_AFRESH = "Choose another file with --output, or replace this one with --overwrite."
 
@@ -30,10 +32,16 @@ class Output:
         self.name = path
         self.path = Path(os.path.realpath(path))  # a rename must not replace a symbolic link
         self._continuing = False
+        self._superseded = False
         try:
             if self.path.exists() and not self.path.is_file():
                 raise InputError(f"{path} is a folder or a device. Name a file in job.output.")
             self._lock = Lock(self._beside("lock"))
+            try:
+                evict_writers(self._beside("partial"), self._lock)
+            except BaseException:
+                self._lock.release()
+                raise
         except LockedError as owner:
             raise InputError(
                 f"{path} is in use by another run ({owner}). Wait until that has ended, or "
@@ -44,9 +52,9 @@ class Output:
                 f"job.output: cannot write {path} in the folder {self.path.parent}: "
                 f"{error.strerror}. Create the folder, or choose another with --output."
             ) from None
-        for leftover in ("partial", "stopped"):
-            with suppress(OSError):
-                self._beside(leftover).unlink()
+        self._version = fingerprint(self.path)
+        with suppress(OSError):
+            self._beside("stopped").unlink()
 
     def close(self) -> None:
         """Let other runs have the file."""
@@ -67,7 +75,7 @@ class Output:
             damaged = next(name for name in names if not name.exists())
             with self._replacing() as partial:
                 _copy(previous, partial)
-                _duplicate(self.path, damaged)
+                _duplicate(self.path, damaged, partial.with_name("damaged"))
             warn(
                 f"{self.name} is damaged, and is kept as {damaged.name}. Falling back to the "
                 f"previous checkpoint, {previous.name}."
@@ -82,15 +90,24 @@ class Output:
         with self._replacing() as partial:
             with create_sealed(partial) as file:
                 yield file
-            self._lock.confirm()
+            self._lock.confirm(missing_ok=True)
+            staged = partial.with_name("previous")
             if not self._continuing:
-                previous.unlink(missing_ok=True)  # it belongs to another run
+                _discard(previous, staged)  # it belongs to another run
             elif self.path.exists():
-                _duplicate(self.path, previous)
+                _duplicate(self.path, previous, staged)
         self._continuing = True
 
     def stop_requested(self) -> bool:
-        """Return whether OUTPUT.stop exists, and rename it to OUTPUT.stopped for job scripts."""
+        """Return whether OUTPUT.stop exists, and rename it to OUTPUT.stopped for job scripts.
+
+        A run that has lost the lock is to stop as well. Its attempt to write will say why.
+        """
+        try:
+            with suppress(OSError):
+                self._confirm()
+        except LockedError:
+            return True
         for path in {self.name, self.path}:
             if os.path.lexists(f"{path}.stop"):
                 with suppress(OSError):
@@ -107,21 +124,40 @@ class Output:
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}. {START_AFRESH}") from None
 
+    def _confirm(self) -> None:
+        """Raise `LockedError` if another run has the lock, or has had it and has written."""
+        if not self._superseded and self._lock.restore():
+            self._superseded = True  # until the contrary is shown
+            evict_writers(self._beside("partial"), self._lock)
+            self._superseded = fingerprint(self.path) != self._version
+        if self._superseded:
+            raise LockedError("it has ended since")
+        self._lock.confirm()
+
     @contextmanager
     def _replacing(self) -> Iterator[Path]:
-        """Yield the name of a file to write, and rename that to the output."""
-        partial = self._beside("partial")
+        """Yield the name of a file to write, and rename that to the output.
+
+        Every other change is to be a rename into or out of that file's folder.
+        """
         try:
-            self._lock.confirm()
-            yield partial
-            partial.replace(self.path)
+            try:
+                self._confirm()
+                with staging_folder(self._beside("partial"), self._lock) as folder:
+                    partial = folder / "output"
+                    yield partial
+                    version = fingerprint(partial)
+                    partial.replace(self.path)
+                    self._version = version
+            except OSError:
+                with suppress(OSError):
+                    self._confirm()  # an eviction shows as a missing file
+                raise
         except LockedError as owner:
             raise MlsimError(
                 f"another run ({owner}) has taken {self.name} over. This one ends without writing."
             ) from None
         except OSError as error:
-            with suppress(OSError):
-                partial.unlink()
             raise MlsimError(
                 f"cannot write {self.name}: {error.strerror or error}. The last checkpoint, if "
                 "there was one, is whole. Mend the cause; the same command then continues."
@@ -130,13 +166,21 @@ class Output:
             _sync(self.path.parent)
 
 
-def _duplicate(source: Path, target: Path) -> None:
+def _duplicate(source: Path, target: Path, staged: Path) -> None:
     """Make `target` a second name of `source`, or a copy where there are no hard links."""
-    target.unlink(missing_ok=True)
     try:
-        target.hardlink_to(source)
+        staged.hardlink_to(source)
     except OSError:
-        _copy(source, target)
+        _discard(target, staged)  # makes room
+        _copy(source, staged)
+    staged.replace(target)
+
+
+def _discard(path: Path, staged: Path) -> None:
+    """Remove `path`, if it exists, by way of the name `staged`."""
+    with suppress(FileNotFoundError):
+        path.replace(staged)
+        staged.unlink()
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -1,6 +1,7 @@
 import errno
 import fcntl
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -44,13 +45,31 @@ def test_the_lock_of_a_killed_job_is_taken_over(path, monkeypatch, host, silence
     assert not path.exists()
 
 
-def test_a_sleeper_learns_that_it_has_lost_the_lock_and_leaves_it_alone(path, monkeypatch):
-    monkeypatch.setattr(fcntl, "flock", unsupported)
+@pytest.mark.parametrize("flock", [fcntl.flock, unsupported], ids=["held", "none"])
+def test_a_sleeper_learns_that_it_has_lost_the_lock_and_leaves_it_alone(path, monkeypatch, flock):
+    monkeypatch.setattr(fcntl, "flock", flock)
     monkeypatch.setattr(lock, "HEARTBEAT", 1000)
     monkeypatch.setattr(lock, "SILENCE", 0)
     sleeper, successor = Lock(path), Lock(path)
+    sleeper._beat(sleeper._descriptor)
+    successor.confirm()
     with pytest.raises(LockedError):
         sleeper.confirm()
     sleeper.release()
     assert path.exists()
     successor.release()
+
+
+def test_a_live_owner_on_the_same_node_keeps_the_lock(path):
+    owner = Lock(path)
+    with pytest.raises(LockedError):
+        Lock(path)
+    owner.confirm()
+    owner.release()
+
+
+@pytest.mark.parametrize("leave", [Path.touch, lambda path: path.symlink_to("nowhere")])
+def test_a_lock_file_without_an_owner_is_replaced(path, leave):
+    leave(path)
+    Lock(path).release()
+    assert not list(path.parent.iterdir())
