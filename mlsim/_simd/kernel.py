@@ -10,7 +10,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import cgutils, compiler, serialize, types
+from numba.core import cgutils, compiler, config, registry, serialize, types
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
@@ -58,10 +58,15 @@ def _compile(function: Callable[..., None], settings: tuple[Any, ...], kinds: An
         body(arguments)  # type: ignore[call-arg]
 
     description = f"{function.__module__}.{function.__qualname__} {settings} {list(kinds)}"
+    # Slow code from a debugging session must not be found in the cache by a later run.
+    description += repr([vars(config).get(name) for name in ("OPT", "DEBUGINFO_DEFAULT")])
     # Kernels from different processes meet in one linker, so each needs a symbol of its own.
     name = f"{function.__name__}_{hashlib.sha256(description.encode()).hexdigest()[:20]}"
     entry.__name__ = entry.__qualname__ = name
-    dispatcher: Any = numba.njit(entry)
+    # Not `numba.njit`, which obeys NUMBA_DISABLE_JIT: a kernel has no interpreted form. Without
+    # the GIL, a long kernel does not hold up the heartbeat of the output's lock.
+    options = {"nopython": True, "nogil": True}
+    dispatcher: Any = registry.CPUDispatcher(entry, locals={}, targetoptions=options)
 
     def build() -> bytes:
         dispatcher.compile((kinds,))
