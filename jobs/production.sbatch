@@ -1,11 +1,12 @@
 #!/bin/bash
-# A production run on 8 nodes that submits itself again until all measurements are made:
+# A production run on 8 nodes that requeues itself until all measurements are made:
 #
 #     sbatch jobs/production.sbatch INPUT [options of `mlsim run`]
 #
-# The output is INPUT's stem + ".h5" in the working directory, or $MLSIM_OUTPUT. To end the chain
-# of jobs with a checkpoint, `touch OUTPUT.stop`. Check the rank count beforehand with
-# `mlsim plan INPUT --ranks 256`; a small lattice needs chain.replicas to fill the nodes.
+# The output is INPUT's stem + ".h5" in the working directory, or $MLSIM_OUTPUT. The job keeps its
+# number, its log and all options of sbatch. To end it with a checkpoint, `touch OUTPUT.stop`.
+# Check the rank count beforehand with `mlsim plan INPUT --ranks 256`; a small lattice needs
+# chain.replicas to fill the nodes.
 #
 #SBATCH --job-name=mlsim
 #SBATCH --nodes=8
@@ -24,41 +25,68 @@ output=${MLSIM_OUTPUT:-$(basename "${input%.*}").h5}
 for option in "$@"; do
     case $option in
     --ov* | --ou* | *job.output=*)
-        echo "$option: every job of the chain must continue one file. Name it in MLSIM_OUTPUT." >&2
+        echo "$option: every start of the job must continue one file. Name it in MLSIM_OUTPUT." >&2
         exit 2
         ;;
     esac
 done
 
-# mlsim keeps its own clock, in case the warning signal is lost. SLURM exports the end of the
-# allocation from version 23.02 on; for an older one, ask.
-limit=$(squeue --noheader --jobs "${SLURM_JOB_ID:-}" --format %l 2>/dev/null) || true
-if [[ -z ${SLURM_JOB_END_TIME:-} ]]; then
-    end=$(squeue --noheader --jobs "${SLURM_JOB_ID:-}" --format %e 2>/dev/null) || true
-    [[ $end == [0-9]* ]] && SLURM_JOB_END_TIME=$(date --date "$end" +%s) && export SLURM_JOB_END_TIME
+# In an array, the plain number of one task can stand for all of them.
+job=${SLURM_JOB_ID:?submit this script with sbatch}
+job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_}${SLURM_ARRAY_TASK_ID:-$job}
+
+# Print one field of `scontrol show job`, or nothing if SLURM does not answer.
+field() {
+    SLURM_TIME_FORMAT=%s scontrol show job "$job" 2>/dev/null |
+        sed -n "s/.* $1=\([^ ]*\).*/\1/p" | head -n 1 || true
+}
+
+if [[ $(field Requeue) == 0 ]]; then
+    echo "Warning: job $job may not be requeued, so it will end at its first stop." >&2
 fi
 
-status=0
+# mlsim keeps its own clock, in case the warning signal is lost. SLURM exports the end of the
+# allocation only from version 23.02 on, so a value found here may be that of another job.
+end=$(field EndTime)
+if [[ $end =~ ^[0-9]+$ ]]; then
+    export SLURM_JOB_END_TIME=$end
+fi
+
+# A warning that is sent to this shell (--signal=B:...) is meant for the ranks.
+trap 'warned=1; kill -USR1 "${!:-}" 2>/dev/null || true' USR1 USR2 XCPU ALRM URG
 # Status 75 is no fault to kill ranks for, but ranks that outlive another by a minute are stuck.
-srun --kill-on-bad-exit=0 --wait=60 python -m mlsim run "$@" --output "$output" || status=$?
+srun --kill-on-bad-exit=0 --wait=60 python -m mlsim run "$@" --output "$output" &
+warned=1
+while ((warned)); do
+    warned=0 status=0
+    wait $! || status=$?
+done
+
+# A warning kills ranks that have only just been started. That is a stop as well.
+if ((status > 128)) && [[ $(kill -l "$status" 2>/dev/null) =~ ^(TERM|USR1|USR2)$ ]]; then
+    status=75
+fi
 if ((status != 75)); then
     exit "$status"
 fi
 if [[ -e $(realpath -- "$output").stopped ]]; then
-    echo "Stopped by the stop file: no further job is submitted."
+    echo "Stopped by the stop file: the job is not requeued."
     exit 75
 fi
 
-# The next job gets this one's shape, also where the command line overrode the lines above.
-same=(
-    ${SLURM_JOB_NAME:+"--job-name=$SLURM_JOB_NAME"}
-    ${SLURM_JOB_NUM_NODES:+"--nodes=$SLURM_JOB_NUM_NODES"}
-    ${SLURM_NTASKS_PER_NODE:+"--ntasks-per-node=$SLURM_NTASKS_PER_NODE"}
-    ${SLURM_NTASKS:+"--ntasks=$SLURM_NTASKS"}
-    ${SLURM_JOB_PARTITION:+"--partition=$SLURM_JOB_PARTITION"}
-    ${SLURM_JOB_ACCOUNT:+"--account=$SLURM_JOB_ACCOUNT"}
-    ${SLURM_JOB_QOS:+"--qos=$SLURM_JOB_QOS"}
-    ${limit:+"--time=$limit"}
-)
-unset SLURM_JOB_END_TIME
-sbatch ${same[@]+"${same[@]}"} "$0" "$@"
+# Only a running job is requeued: SLURM may have done so already, and would revive a cancelled one.
+for pause in 5 15 40 60 0; do
+    state=$(field JobState)
+    if [[ -n $state && $state != RUNNING ]]; then
+        exit 75
+    fi
+    if [[ $(field Requeue) == 0 ]]; then
+        break
+    fi
+    if [[ -n $state ]] && scontrol requeue "$job"; then
+        exit 75
+    fi
+    sleep "$pause"
+done
+echo "Job $job could not be requeued. Submit the same line again to go on." >&2
+exit 75

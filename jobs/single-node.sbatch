@@ -11,6 +11,7 @@
 #SBATCH --ntasks-per-node=8
 #SBATCH --time=12:00:00
 #SBATCH --signal=USR1@120
+#SBATCH --open-mode=append
 #SBATCH --output=%x-%j.log
 set -euo pipefail
 
@@ -18,4 +19,5 @@ set -euo pipefail
 
 : "${1:?usage: sbatch single-node.sbatch INPUT [options of mlsim run]}"
 # Status 75 is no fault to kill ranks for, but ranks that outlive another by a minute are stuck.
-srun --kill-on-bad-exit=0 --wait=60 python -m mlsim run "$@"
+# With exec, srun also passes on a warning that is sent to this shell (--signal=B:USR1).
+exec srun --kill-on-bad-exit=0 --wait=60 python -m mlsim run "$@"

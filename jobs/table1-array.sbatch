@@ -13,6 +13,7 @@
 #SBATCH --ntasks-per-node=8
 #SBATCH --time=12:00:00
 #SBATCH --signal=USR1@120
+#SBATCH --open-mode=append
 #SBATCH --output=%x-%A_%a.log
 set -euo pipefail
 
@@ -31,4 +32,5 @@ if ((task >= $#)); then
     exit 0
 fi
 # Status 75 is no fault to kill ranks for, but ranks that outlive another by a minute are stuck.
-srun --kill-on-bad-exit=0 --wait=60 python -m mlsim run "${inputs[task]}"
+# With exec, srun also passes on a warning that is sent to this shell (--signal=B:USR1).
+exec srun --kill-on-bad-exit=0 --wait=60 python -m mlsim run "${inputs[task]}"
