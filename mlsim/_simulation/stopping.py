@@ -13,6 +13,9 @@ from types import FrameType
 from mlsim._errors import MlsimError
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+# A closed terminal, and the other warnings of batch systems. These are left to a program that
+# handles or ignores them, as `nohup` does.
+_OPTIONAL_SIGNALS = (signal.SIGHUP, signal.SIGUSR2, signal.SIGXCPU, signal.SIGALRM, signal.SIGURG)
 _IMPATIENCE = 1.0  # seconds after which another Ctrl-C is not an echo of the first
 _MARGIN, _MARGIN_SHARE = 30.0, 0.05  # kept free before a time limit: seconds, or this share
 _STALE = 600.0  # seconds past its end after which an allocation has evidently been extended
@@ -29,16 +32,22 @@ class Stopped(MlsimError):
 
 
 class Signals(ExitStack):
-    """A context in which SIGINT, SIGTERM and SIGUSR1 only set `received` to their name."""
+    """A context in which the signals that ask for a stop only set `received` to their name."""
 
     received: str | None = None
 
     def __enter__(self) -> Signals:
         self._first_interrupt = math.inf
         if threading.current_thread() is threading.main_thread():
-            for number in _SIGNALS:
-                before = signal.signal(number, self._note)
-                self.callback(signal.signal, number, signal.SIG_DFL if before is None else before)
+            for number in _SIGNALS + _OPTIONAL_SIGNALS:
+                before = signal.getsignal(number)
+                if number in _SIGNALS or before == signal.SIG_DFL:
+                    signal.signal(number, self._note)
+                    self.callback(signal.signal, number, before or signal.SIG_DFL)
+                elif before == signal.SIG_IGN:
+                    signal.signal(number, before)  # anew: UCX, under MPI, takes SIGHUP unasked
+            held = signal.pthread_sigmask(signal.SIG_BLOCK, ())
+            self.callback(signal.pthread_sigmask, signal.SIG_SETMASK, held)
             release_signals()
         return self
 
@@ -51,13 +60,13 @@ class Signals(ExitStack):
 
 
 def hold_signals() -> None:
-    """Keep the signals pending while the program starts, so that `Signals` gets them."""
-    signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+    """Keep the signals pending outside `Signals`, which gets those that came before it."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS + _OPTIONAL_SIGNALS)
 
 
 def release_signals() -> None:
     """Undo `hold_signals`."""
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS + _OPTIONAL_SIGNALS)
 
 
 def time_limit(walltime: float | None, started: float) -> tuple[float, str]:

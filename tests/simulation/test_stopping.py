@@ -1,13 +1,24 @@
 import signal
 import time
+from contextlib import ExitStack
 
 import pytest
 
 import mlsim
 from mlsim._simulation import stopping, timetable
-from mlsim._simulation.stopping import Signals, hold_signals, time_limit
+from mlsim._simulation.stopping import Signals, hold_signals, release_signals, time_limit
 from tests.helpers import make_parameters
 from tests.simulation.runs import after_steps, assert_same_run, measured, run, two_levels
+
+OPTIONAL = ["SIGHUP", "SIGUSR2", "SIGXCPU", "SIGALRM", "SIGURG"]
+
+
+@pytest.fixture
+def handle():
+    """Set the handler of a signal for one test."""
+    with ExitStack() as undo:
+        yield lambda n, handler: undo.callback(signal.signal, n, signal.signal(n, handler))
+        release_signals()
 
 
 @pytest.fixture(autouse=True)
@@ -27,9 +38,10 @@ def assert_stops_inside_a_measurement(output, reason, job=None):
     assert measured(output) == 0
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGUSR1"])
-def test_a_signal_ends_in_a_checkpoint(tmp_path, monkeypatch, unbroken, name):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGUSR1", *OPTIONAL])
+def test_a_signal_ends_in_a_checkpoint(tmp_path, monkeypatch, unbroken, handle, name):
     number, output = signal.Signals[name], tmp_path / "run.h5"
+    handle(number, signal.SIG_DFL)
     handler = signal.getsignal(number)
     after_steps(monkeypatch, 5, lambda: signal.raise_signal(number))
     assert_stops_inside_a_measurement(output, name)
@@ -79,11 +91,24 @@ def test_the_earlier_limit_holds_with_a_margin(monkeypatch, walltime, allocation
     assert limit - time.monotonic() == pytest.approx(seconds, abs=2)
 
 
-def test_a_signal_during_start_up_is_kept():
+def test_a_signal_during_start_up_is_kept_and_one_after_the_run_is_held(handle):
+    late = []
+    handle(signal.SIGUSR1, lambda *_: late.append(True))
     hold_signals()
     signal.raise_signal(signal.SIGUSR1)
     with Signals() as signals:
         assert signals.received == "SIGUSR1"
+    signal.raise_signal(signal.SIGUSR1)
+    assert not late
+
+
+@pytest.mark.parametrize("name", OPTIONAL)
+@pytest.mark.parametrize("handler", [signal.SIG_IGN, lambda *_: None], ids=["nohup", "own"])
+def test_a_signal_that_the_program_ignores_or_handles_is_left_to_it(handle, name, handler):
+    handle(signal.Signals[name], handler)
+    with Signals() as signals:
+        signal.raise_signal(signal.Signals[name])
+    assert signals.received is None
 
 
 def test_ctrl_c_interrupts_when_repeated_but_not_when_echoed(monkeypatch):
