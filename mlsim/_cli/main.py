@@ -1,7 +1,8 @@
 """The entry point: choose a command, and turn its outcome into an exit status.
 
 A command is a module here with `add_arguments(parser)` and `execute(arguments, team)`. It is
-imported only when chosen, and is called on all ranks. Nothing above `main` may import numpy.
+imported only when chosen, and is called on all ranks of the team that `ranks` chooses. Nothing
+above `main` may import numpy.
 """
 
 from __future__ import annotations
@@ -11,14 +12,17 @@ import contextlib
 import importlib
 import io
 import os
+import re
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from mlsim._errors import InputError, MlsimError
 from mlsim._simulation.stopping import hold_signals, release_signals
+from mlsim._streams import GuardedStream, guarded_streams, tell
 from mlsim._version import __version__
 
 if TYPE_CHECKING:
@@ -40,6 +44,8 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
+# What these print is a log: their product is a file, and they succeed without the log.
+_SIMULATIONS = ("run", "tune")
 _OVERVIEW = """\
 With no arguments, mlsim runs the built-in example and writes example.h5.
 `mlsim INPUT` is short for `mlsim run INPUT`. `mlsim COMMAND --help` lists the options.
@@ -53,63 +59,76 @@ def main(argv: Sequence[str] | None = None) -> int:
     hold_signals()  # until a run can answer them with a checkpoint
     try:
         use_one_thread()
-        for stream in (sys.stdout, sys.stderr):
-            if isinstance(stream, io.TextIOWrapper):
-                stream.reconfigure(errors="backslashreplace")  # for ASCII locales
-        from mlsim._parallel import world
-
-        return _exit_status(list(sys.argv[1:] if argv is None else argv), world())
+        with guarded_streams() as output:
+            return _exit_status(list(sys.argv[1:] if argv is None else argv), output)
     finally:
-        release_signals()
+        if argv is not None:  # else the process ends, and a late signal must not change its status
+            release_signals()
 
 
-def _exit_status(words: list[str], team: Team) -> int:
+def _exit_status(words: list[str], output: GuardedStream) -> int:
+    from mlsim._cli.ranks import Ranks
+
+    ranks = Ranks()
     try:
-        status = _dispatch(words, team)
-        sys.stdout.flush()
-        return status
+        with contextlib.redirect_stdout(sys.stdout if ranks.speaks else io.StringIO()):
+            name, execute = _parse(words)
+        ranks.start_mpi_for(name, words)
+        if name != "run":
+            release_signals()
+        status = 0 if ranks.idle else execute(ranks.team)
+        output.flush()
+        return status if name in _SIMULATIONS else status or _report_lost(output)
     except MlsimError as error:
-        if team.is_root:
-            print(error, file=sys.stderr, flush=True)
-        team.barrier()  # a launcher may kill rank 0, unheard, as soon as another rank fails
-        return error.exit_status
-    except BrokenPipeError:  # as in `mlsim analyze FILE | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if ranks.speaks:
+            tell(str(error))
+        # A launcher may kill rank 0, unheard, as soon as another rank fails. So the others wait,
+        # or, without MPI, leave the status to rank 0.
+        ranks.team.barrier()
+        return 0 if ranks.idle else error.exit_status
     except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr, flush=True)
+        tell("Interrupted.")
     except Exception:
-        where = f"mlsim failed on rank {team.rank}:\n" if team.size > 1 else ""
-        print(where + traceback.format_exc(), end="", file=sys.stderr, flush=True)
-    team.abort(1)
+        where = f"mlsim failed on rank {ranks.team.rank}:\n" if ranks.team.size > 1 else ""
+        tell(where + traceback.format_exc().rstrip())
+    ranks.team.abort(1)
     return 1
+
+
+def _report_lost(output: GuardedStream) -> int:
+    """Return the status of a command whose product is what it has printed."""
+    if output.failure and not isinstance(output.failure, BrokenPipeError):  # as in `… | head`
+        tell(f"mlsim: cannot write to standard output: {output.failure.strerror}.")
+    return 1 if output.failure else 0
 
 
 def use_one_thread() -> None:
     """Keep numerical libraries to one thread, unless the user has asked for a number."""
+    default = _thread_count("OMP_NUM_THREADS") or "1"
     for variable in THREAD_VARIABLES:
-        os.environ.setdefault(variable, os.environ.get("OMP_NUM_THREADS", "1").split(",")[0] or "1")
+        os.environ[variable] = _thread_count(variable) or default
 
 
-def _dispatch(words: list[str], team: Team) -> int:
-    from mlsim._simulation.launcher import check_launcher
+def _thread_count(variable: str) -> str | None:
+    """Return the first count in `variable`. Scripts that divide cores by ranks can leave 0."""
+    count = re.fullmatch(r"\s*\+?0*([1-9][0-9]{0,5})\s*(,.*)?", os.environ.get(variable, ""))
+    return count[1] if count else None
 
-    check_launcher(team)
+
+def _parse(words: list[str]) -> tuple[str, Callable[[Team], int]]:
+    """Return the name of the command and its work. After --help or --version there is neither."""
     if not words:
         from mlsim._cli.run import run_example
 
-        return run_example(team)
+        return "run", run_example
     try:
-        with contextlib.redirect_stdout(sys.stdout if team.is_root else io.StringIO()):
-            name, rest = _choose_command(words)
-            command = importlib.import_module(f"mlsim._cli.{name}")
-            parser = _Parser(prog=f"mlsim {name}", description=COMMANDS[name])
-            command.add_arguments(parser)
-            arguments = parser.parse_args(rest)
-    except SystemExit:  # after --help or --version
-        return 0
-    if name != "run":
-        release_signals()
-    return command.execute(arguments, team)
+        name, rest = _choose_command(words)
+        command = importlib.import_module(f"mlsim._cli.{name}")
+        parser = _Parser(prog=f"mlsim {name}", description=COMMANDS[name])
+        command.add_arguments(parser)
+        return name, partial(command.execute, parser.parse_args(rest))
+    except SystemExit:
+        return "", lambda _: 0
 
 
 def _choose_command(words: list[str]) -> tuple[str, list[str]]:

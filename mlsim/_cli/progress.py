@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-import sys
 import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
@@ -94,8 +92,4 @@ class Display(Reporter, ExitStack):
 
 
 def _say(line: str) -> None:
-    """Print a line. A closed pipe or a full log must not end the run, so it ends the log."""
-    try:
-        print(line, flush=True)
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    print(line, flush=True)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import sys
-
 from mlsim._parameters import Parameters
 from mlsim._simulation.layout import Layout
+from mlsim._streams import tell
 
 
 def warn(message: str) -> None:
     """Print a warning on standard error."""
-    print(f"Warning: {message}", file=sys.stderr, flush=True)
+    tell(f"Warning: {message}")
 
 
 def describe_lattice(parameters: Parameters) -> str:

@@ -1,12 +1,14 @@
-"""Notice a launcher that does not belong to the MPI library. Local.
+"""What a launcher says about its processes, read from the environment without starting MPI. Local.
 
-Under such a launcher each of N copies sees a world of one rank, and all do the same work.
+A launcher may not belong to the MPI library. Each of N copies then sees a world of one rank, and
+all would do the same work.
 """
 
 from __future__ import annotations
 
 import os
 import time
+from itertools import chain
 
 from mlsim._errors import InputError
 from mlsim._parallel import Team, library
@@ -18,8 +20,43 @@ _LAUNCHERS = (
     ("MVAPICH's mpirun_rsh", "MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+# Launchers that give the rank but not the number of processes: PMIx, Hydra through a port,
+# Cray's PALS and ALPS, IBM's jsrun and POE, and Flux.
+_BARE_RANKS = (
+    "PMIX_RANK",
+    "PMI_ID",
+    "PMI_RANK",
+    "PALS_RANKID",
+    "ALPS_APP_PE",
+    "JSM_NAMESPACE_RANK",
+    "MP_CHILD",
+    "FLUX_TASK_RANK",
+)
 _FIRST_SPECIAL_STEP = 0xFFFFFFF0  # SLURM's steps "batch", "extern" and "interactive"
 _TIME_TO_SPEAK = 2.0  # seconds; a launcher may kill all copies when the first one ends
+
+
+def is_first_copy() -> bool:
+    """Return whether this is the first process of its launcher, or has no launcher."""
+    *of_mpi, of_srun = ([rank] if _number(size) else [] for _, size, rank in _LAUNCHERS)
+    variables = [*chain(*of_mpi), *_BARE_RANKS, *([] if _in_slurm_shell() else of_srun)]
+    return next((_number(name) == 0 for name in variables if name in os.environ), True)
+
+
+def several_copies() -> bool | None:
+    """Return whether a launcher may have started several processes; None if there is none.
+
+    An outer launcher's variables can hide an inner one's, so False needs them all to agree.
+    """
+    sizes = [
+        _number(size)
+        for name, size, _ in _LAUNCHERS
+        if _number(size) and not (name == "srun" and _in_slurm_shell())
+    ]
+    counted = {"PMI_RANK": "PMI_SIZE", "PMIX_RANK": "OMPI_COMM_WORLD_SIZE"}
+    if any(name in os.environ and not _number(counted.get(name, "")) for name in _BARE_RANKS):
+        return True
+    return max(sizes) > 1 if sizes else None
 
 
 def check_launcher(world: Team) -> None:

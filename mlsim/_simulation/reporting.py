@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mlsim._errors import MlsimError
 from mlsim._simulation.layout import Layout
+from mlsim._streams import tell
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Reporter:
 
     def warn(self, message: str) -> None:
         """Tell of something that the user should know."""
-        print(f"mlsim: warning: {message}", file=sys.stderr, flush=True)
+        tell(f"mlsim: warning: {message}")
 
     def begin(self, layout: Layout, stored: Progress | None, finished: bool) -> None:
         """The input is accepted. `stored` counts the measurements of a run that is continued."""

@@ -45,8 +45,9 @@ def test_a_usage_error_is_one_line_and_status_2(capsys, words, expected):
 @pytest.mark.mpi
 @pytest.mark.parametrize(("words", "status"), [(["--version"], 0), (["init"], 0), (["rnu"], 2)])
 def test_only_rank_0_speaks_and_all_ranks_agree_on_the_status(capsys, words, status):
+    team = world()
     assert main(words) == status
-    assert any(capsys.readouterr()) == world().is_root
+    assert any(capsys.readouterr()) == team.is_root
 
 
 def test_under_mpirun_bad_input_is_reported_once_with_status_2(tmp_path):
@@ -59,9 +60,9 @@ def test_under_mpirun_bad_input_is_reported_once_with_status_2(tmp_path):
 
 def test_an_exception_on_one_rank_ends_all_ranks():
     script = (
-        "from mlsim._cli import init, main\n"
-        "init.execute = lambda _, team: 1 / 0 if team.rank else team.barrier()\n"
-        "main.main(['init'])"
+        "from mlsim._cli import main, run\n"
+        "run.execute = lambda _, team: 1 / 0 if team.rank else team.barrier()\n"
+        "main.main(['run', 'a.toml'])"
     )
     finished = run_python("-c", script, ranks=2, timeout=60)
     assert finished.returncode == 1
@@ -69,9 +70,14 @@ def test_an_exception_on_one_rank_ends_all_ranks():
 
 
 def test_one_process_needs_no_mpi_library():
-    finished = run_mlsim("--version", env={"MPI4PY_LIBMPI": "absent-libmpi.so"})
-    assert (finished.returncode, finished.stderr) == (0, "")
-    assert finished.stdout == f"mlsim {mlsim.__version__}\n"
+    finished = run_mlsim("absent.toml", env={"MPI4PY_LIBMPI": "absent-libmpi.so"})
+    assert finished.returncode == 2
+    assert finished.stderr.startswith("absent.toml: there is no such file")
+
+
+def test_the_version_is_printed(capsys):
+    assert main(["--version"]) == 0
+    assert capsys.readouterr().out == f"mlsim {mlsim.__version__}\n"
 
 
 @pytest.mark.parametrize(("asked", "threads"), [({}, "1"), ({"OMP_NUM_THREADS": "4"}, "4")])
@@ -79,3 +85,11 @@ def test_libraries_get_one_thread_unless_more_are_asked_for(monkeypatch, asked, 
     monkeypatch.setattr(os, "environ", dict(asked))
     entry.use_one_thread()
     assert os.environ["OPENBLAS_NUM_THREADS"] == os.environ["OMP_NUM_THREADS"] == threads
+
+
+@pytest.mark.parametrize("variable", ["OMP_NUM_THREADS", "NUMBA_NUM_THREADS"])
+@pytest.mark.parametrize("text", ["0", "", "-1", "all", "0.5", "0,2"])
+def test_a_thread_count_that_is_none_means_one(monkeypatch, variable, text):
+    monkeypatch.setattr(os, "environ", {variable: text})
+    entry.use_one_thread()
+    assert {os.environ[name] for name in entry.THREAD_VARIABLES} == {"1"}

@@ -41,3 +41,24 @@ def test_only_the_first_copy_says_so(check):
 )
 def test_one_process_inside_an_allocation_is_legitimate(check, variables):
     check(**variables)
+
+
+@pytest.mark.parametrize(
+    ("variables", "first", "several"),
+    [
+        ({}, True, None),
+        ({"SLURM_NTASKS": 8, "SLURM_PROCID": 0}, True, None),
+        ({"SLURM_STEP_NUM_TASKS": 8, "SLURM_PROCID": 0, "SLURM_PTY_PORT": 1}, True, None),
+        ({"SLURM_STEP_NUM_TASKS": 8, "SLURM_PROCID": 3}, False, True),
+        ({"PMI_SIZE": 1, "PMI_RANK": 0}, True, False),
+        ({"PMI_SIZE": 1, "PMI_RANK": 0, "SLURM_STEP_NUM_TASKS": 4}, True, True),
+        ({"PMI_SIZE": 4, "PMI_RANK": 1, "SLURM_STEP_NUM_TASKS": 1, "SLURM_PROCID": 0}, False, True),
+        ({"PMI_SIZE": 4, "PMI_RANK": 0, "SLURM_STEP_NUM_TASKS": 2, "SLURM_PROCID": 1}, True, True),
+        ({"OMPI_COMM_WORLD_SIZE": 1, "OMPI_COMM_WORLD_RANK": 0, "PMIX_RANK": 0}, True, False),
+        ({"PMIX_RANK": 0}, True, True),
+        ({"PALS_RANKID": 5}, False, True),
+    ],
+)
+def test_the_innermost_launcher_names_the_first_copy(monkeypatch, variables, first, several):
+    monkeypatch.setattr(os, "environ", {name: str(n) for name, n in variables.items()})
+    assert (launcher.is_first_copy(), launcher.several_copies()) == (first, several)
