@@ -7,9 +7,12 @@ for work that several ranks may share. Without it, a launcher's first process wo
 from __future__ import annotations
 
 import sys
+from pathlib import Path
 
 from mlsim._parallel import Team, world
 from mlsim._simulation.launcher import check_launcher, is_first_copy, several_copies
+
+LARGE_FILE = 2**28  # bytes of a gauge file above which it pays to share the reading
 
 
 class Ranks:
@@ -31,11 +34,22 @@ class Ranks:
 
     def start_mpi_for(self, command: str, words: list[str]) -> None:
         """Make the team all ranks, if the command can use them. Collective in that case."""
-        several = several_copies()
-        if command in ("run", "tune"):
-            needed = several is not False  # only MPI can see a launcher that is not known here
-        else:
-            needed = bool(several) and (command == "plan" or words[:2] == ["gauge", "convert"])
-        if command and needed:
+        if _needs_mpi(command, words):
             self.team = world()
             check_launcher(self.team)
+
+
+def _needs_mpi(command: str, words: list[str]) -> bool:
+    several = several_copies()
+    if command in ("run", "tune"):
+        return several is not False  # only MPI can see a launcher that is not known here
+    if command == "gauge" and "convert" not in words[:2]:
+        return bool(several) and any(map(_is_large_file, words[2:]))
+    return bool(several) and command in ("plan", "gauge")
+
+
+def _is_large_file(word: str) -> bool:
+    try:
+        return Path(word).stat().st_size > LARGE_FILE
+    except OSError:
+        return False

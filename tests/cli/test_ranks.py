@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from mlsim._cli import ranks
 from mlsim._cli.main import main
 from tests.helpers import run_mlsim, run_python, write_input
 
@@ -54,3 +55,11 @@ def test_the_later_copies_of_a_launcher_do_and_say_nothing(folder):
 def test_under_mpirun_a_command_prints_once_and_gives_its_status(folder, words, status, once):
     job = run_mlsim(*words.split(), ranks=3, cwd=folder)
     assert (job.returncode, (job.stdout + job.stderr).count(once)) == (status, 1)
+
+
+def test_only_a_large_gauge_file_is_inspected_by_several_ranks(folder, monkeypatch):
+    monkeypatch.setattr(ranks, "several_copies", lambda: True)
+    words = ["gauge", "info", "--json", str(folder / "a.nersc")]
+    assert not ranks._needs_mpi("gauge", words)
+    monkeypatch.setattr(ranks, "LARGE_FILE", 1000)
+    assert ranks._needs_mpi("gauge", words)
