@@ -10,7 +10,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mlsim._chain import Chain, Engine
-from mlsim._lattice.decomposition import Extents, choose_grid
+from mlsim._lattice.decomposition import Extents
+from mlsim._multilevel.partition import Partition
+from mlsim._multilevel.speed import fastest_grid
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
 from mlsim._simd.host import cpu, vector_width
@@ -38,10 +40,17 @@ def parameters(
     )
 
 
-def warm_chain(given: Parameters, team: Team | None = None) -> Chain:
+def blocks_alone(given: Parameters, ranks: int) -> Partition:
+    return Partition(fastest_grid(given.lattice.size[1:], given.lattice.colors, ranks))
+
+
+def warm_chain(
+    given: Parameters, team: Team | None = None, partition: Partition | None = None
+) -> Chain:
     """Return a chain after its first measurement, which thermalises and compiles."""
     team = team or Team()
-    chain = Engine(given, team, choose_grid(given.lattice.size[1:], team.size)).chain(0)
+    partition = partition or blocks_alone(given, team.size)
+    chain = Engine(given, team, partition, lambda: False).chain(0)
     measure(chain)
     return chain
 

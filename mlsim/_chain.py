@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 
 import numpy as np
 
-from mlsim._lattice.decomposition import Block, Extents
+from mlsim._lattice.decomposition import Block
 from mlsim._lattice.field import GaugeField, Lattice
 from mlsim._multilevel import frames, hierarchy
+from mlsim._multilevel.dealing import Dealer, SliceTeam
+from mlsim._multilevel.partition import Batching, Partition
 from mlsim._multilevel.recursion import Recursion
-from mlsim._observables import datasets
 from mlsim._observables.plaquette import plaquette
-from mlsim._observables.selection import observables
+from mlsim._observables.selection import observables, operators
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
 from mlsim._snapshot import SiteData, Snapshot
@@ -25,25 +26,51 @@ _HOT_SWEEPS = 8
 
 
 class Engine:
-    """The tables and buffers that the chains of one team share. They take turns with them."""
+    """The tables and buffers that the chains of one team share. They take turns with them.
 
-    def __init__(self, parameters: Parameters, team: Team, grid: Extents) -> None:
-        self.parameters = parameters
-        self.block = Block(parameters.lattice.size, tuple(grid), team.rank)
-        self.lattice = Lattice(self.block, parameters.lattice.colors, team)
+    Slices that are dealt out are worked on until `pause_is_due`, which ranks need not agree on.
+    """
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        team: Team,
+        partition: Partition,
+        pause_is_due: Callable[[], bool] = lambda: True,
+    ) -> None:
+        self.parameters, colors = parameters, parameters.lattice.colors
+        self.block = Block(parameters.lattice.size, partition.grid, team.rank)
+        self.lattice = Lattice(self.block, colors, team)
         self.levels = hierarchy.levels(parameters)
         self.observables = observables(parameters, self.lattice)
-        self.operators = list({o.operator.name: o.operator for o in self.observables}.values())
-        self.shapes = datasets.shapes(parameters)
+        self.operators = operators(self.observables)
+        self._batching = Batching(self.levels, self.block.size, colors, partition)
+        self._slice_team = self._dealer = None
+        if partition.slice_grid:
+            self._slice_team = SliceTeam(self.lattice, partition.slice_grid)
+            dealt = operators(observables(parameters, self._slice_team.lattice))
+            self._dealer = Dealer(self._slice_team, dealt, pause_is_due)
 
     def chain(self, replica: int) -> Chain:
         """Return a new chain, from a hot start if the input asks for one and else a cold one."""
         return Chain(self, replica)
 
+    def recursion(self, updater: Updater) -> Recursion:
+        """Return a new measurement on the field of `updater`."""
+        keep = self.parameters.wilson is not None
+        return Recursion(self.levels, self.operators, updater, self._batching, self._dealer, keep)
+
     def flush(self) -> None:
-        """Bring the partial averages of the chain that ran last up to date."""
+        """Bring the field and the partial averages of the chain that ran last up to date."""
+        if self._dealer:
+            self._dealer.collect()
         for operator in self.operators:
             operator.flush()
+
+    def close(self) -> None:
+        """Give up the slice team."""
+        if self._slice_team:
+            self._slice_team.lattice.team.free()
 
 
 class Chain:
@@ -83,7 +110,7 @@ class Chain:
         return map(self.field.plane, range(self._engine.block.size[0]))
 
     def advance(self) -> Generator[None, None, Measurement]:
-        """Go on to the end of the next measurement and return it, pausing after every update."""
+        """Go on to the end of the next measurement and return it, with pauses between updates."""
         engine, settings = self._engine, self._settings
         engine.flush()
         updates = settings.updates if self.measured else settings.thermalization
@@ -95,14 +122,15 @@ class Chain:
 
         if self._recursion is None:
             self._plaquette = plaquette(self.field)
-            self._recursion = self._new_recursion(hierarchy.batch_span(engine.block.volume))
+            self._recursion = engine.recursion(self.updater)
         averages = yield from self._recursion.run(self._tick)
         measurement = {"plaquette/values": np.array(self._plaquette)}
         for observable in engine.observables:
-            factors = {t: averages[t][observable.operator.name] for t in sorted(averages)}
+            factors = {t: average[observable.operator.name] for t, average in averages.items()}
             measurement |= observable.close(self.field, factors)
 
-        self._recursion.release(averages)
+        for average in averages.values():
+            self._recursion.release(average)
         self._tick += self._recursion.ticks()
         self._recursion, self._updates = None, 0
         self.measured += 1
@@ -119,10 +147,8 @@ class Chain:
         if state := self.updater.generator.snapshot():
             snapshot.sites["generator"] = state
         if self._recursion:
-            snapshot.counters |= {"plaquette": self._plaquette, "span": self._recursion.span}
-            frames.store(
-                self._recursion.frames, self._engine.operators, self._engine.block, snapshot
-            )
+            snapshot.counters["plaquette"] = self._plaquette
+            frames.store(self._recursion, snapshot)
         return snapshot
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -134,13 +160,7 @@ class Chain:
         if "generator" in snapshot.sites:
             self.updater.generator.restore(snapshot.sites["generator"])
         self._recursion = None
-        if "frames" in counters:
-            # The frames count batches of slices, so this measurement keeps its old ones.
+        if "plaquette" in counters:
             self._plaquette = counters["plaquette"]
-            self._recursion = self._new_recursion(counters["span"])
-            self._recursion.frames = frames.restore(snapshot, self._engine.block)
-
-    def _new_recursion(self, span: int) -> Recursion:
-        engine = self._engine
-        keep_outermost = engine.parameters.wilson is not None
-        return Recursion(engine.levels, engine.operators, self.updater, span, keep_outermost)
+            self._recursion = self._engine.recursion(self.updater)
+            frames.restore(self._recursion, snapshot)

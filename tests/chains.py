@@ -3,8 +3,9 @@
 import numpy as np
 
 from mlsim._chain import Engine
-from mlsim._lattice.decomposition import Block, choose_grid
+from mlsim._lattice.decomposition import Block
 from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._multilevel.partition import Partition
 from mlsim._parallel import Team
 from mlsim._update.generator import Generator
 from mlsim._update.sweeps import Updater
@@ -27,15 +28,19 @@ def links_of(field):
     return np.array([field.plane(t) for t in range(field.lattice.size[0])], complex)
 
 
-def new_chain(team=None, grid=None, replica=0, **sections):
+def new_chain(team=None, partition=None, replica=0, **sections):
     parameters, team = make_parameters(**sections), team or Team()
-    grid = grid or choose_grid(parameters.lattice.size[1:], team.size)
-    return Engine(parameters, team, grid).chain(replica)
+    partition = partition or Partition((1,) * (len(parameters.lattice.size) - 1))
+    return Engine(parameters, team, partition).chain(replica)
 
 
 def measure(chain):
     """Return the chain's next measurement."""
-    steps = chain.advance()
+    return finish(chain.advance())
+
+
+def finish(steps):
+    """Return the measurement to which the rest of `steps` leads."""
     while True:
         try:
             next(steps)

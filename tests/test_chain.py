@@ -1,17 +1,19 @@
 """The chain is one function of the input: whatever the ranks, the batches and the pauses."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from mlsim._multilevel import hierarchy
+from mlsim._multilevel import hierarchy, partition
 from mlsim._multilevel.cost import link_updates
+from mlsim._multilevel.partition import Partition
 from mlsim._parallel import world
 from mlsim._snapshot import SiteData, Snapshot
 from mlsim._update import multihit, sweeps
 from tests import reference
-from tests.chains import links_of, measure, new_chain
+from tests.chains import finish, links_of, measure, new_chain
 from tests.helpers import make_parameters
 
 EVERYTHING = {
@@ -59,31 +61,62 @@ def copied(snapshot, region=()):
     )
 
 
+PARTITIONS = [
+    *map(Partition, [(2, 1, 1), (1, 1, 2), (5, 1, 1), (2, 2, 1), (1, 2, 3), (2, 2, 2)]),
+    Partition((2, 1, 1), (1, 1, 1), depth=0),
+    Partition((1, 1, 3), (1, 1, 1), depth=-1),
+    Partition((3, 1, 1), (1, 1, 1), depth=-1, deal_rest=True),
+    Partition((4, 1, 2), (1, 2, 2), depth=0),
+    Partition((2, 2, 2), (2, 1, 1), depth=-1, deal_rest=True),
+]
+PARTITIONS_3D = [
+    *map(Partition, [(2, 1), (5, 1), (1, 3), (2, 4)]),
+    Partition((2, 1), (1, 1), depth=-1),
+    Partition((2, 3), (1, 3), depth=0),
+]
+
+
+def gathered(snapshot, team, block):
+    """Return, on all ranks, a snapshot over the whole of space."""
+    sites = {}
+    for name, data in snapshot.sites.items():
+        for region, pieces in team.allgather((block.region, np.array(list(data)))):
+            shape = data.count, *block.space, *pieces.shape[len(block.size) :]
+            sites.setdefault(name, np.empty(shape, pieces.dtype))[:, *region] = pieces
+    sites = {name: SiteData(len(pieces), pieces.__getitem__) for name, pieces in sites.items()}
+    return Snapshot(snapshot.counters, snapshot.shared, sites)
+
+
 @pytest.mark.mpi(min_size=8)
 @every_input
-def test_all_process_grids_agree_also_after_a_pause_inside_a_measurement(sections):
+def test_all_partitions_agree_and_take_over_from_one_another_inside_a_measurement(sections):
     alone = new_chain(**sections)
-    measure(alone)
-    list(itertools.islice(alone.advance(), 4))
-    pause = copied(alone.snapshot())
+    first, between = measure(alone), copied(alone.snapshot())
     expected, links = measure(alone), links_of(alone.field)
-    assert "frames" in pause.counters
+    depths = range(len(sections["level"]))
 
-    everyone = world()
-    grids = [(2, 1, 1), (1, 1, 2), (3, 1, 1), (2, 2, 1), (1, 2, 4), (6, 1, 1), (2, 2, 2)]
-    if len(sections["lattice"]["size"]) == 3:
-        grids = [(2, 1), (3, 1), (1, 4), (2, 4)]
-    for grid in grids:
-        member = everyone.rank < np.prod(grid)
+    everyone, pause = world(), between
+    for number, shares in enumerate(PARTITIONS if len(links.shape) == 7 else PARTITIONS_3D):
+        member = everyone.rank < shares.ranks
         team = everyone.split(int(member))
         if member:
-            unbroken, resumed = (new_chain(team, grid, **sections) for _ in range(2))
-            region = unbroken.field.lattice.block.region
-            measure(unbroken)
-            resumed.restore(copied(pause, region))
-            for chain in unbroken, resumed:
-                assert_same(measure(chain), expected, 1e-10)
-                np.testing.assert_array_equal(links_of(chain.field), links[:, *region])
+            chain = new_chain(team, replace(shares, depth=depths[shares.depth]), **sections)
+            block = chain.field.lattice.block
+            assert_same(measure(chain), first, 1e-10)
+            chain.restore(copied(pause, block.region))
+            assert_same(measure(chain), expected, 1e-10)
+            np.testing.assert_array_equal(links_of(chain.field), links[:, *block.region])
+            assert chain.work == alone.work
+
+            chain.restore(copied(between, block.region))
+            steps = chain.advance()
+            list(itertools.islice(steps, 2 + number % (3 * len(depths) - 1)))
+            pause = copied(gathered(chain.snapshot(), team, block))
+            assert "slices" in pause.counters
+            assert_same(finish(steps), expected, 1e-10)
+        pause = everyone.broadcast(pause)
+    alone.restore(pause)
+    assert_same(measure(alone), expected, 1e-10)
 
 
 @every_input
@@ -107,7 +140,7 @@ def test_a_chain_restored_at_every_pause_equals_the_unbroken_one_to_the_bit(sect
 def test_batching_slices_changes_nothing(sections, monkeypatch):
     results = []
     for span in 0, 3, 6:
-        monkeypatch.setattr(hierarchy, "batch_span", lambda _, span=span: span)
+        monkeypatch.setattr(partition, "batch_span", lambda *_, span=span: span)
         results.append(measure(new_chain(**sections)))
     assert_same(results[1], results[0], 1e-14)
     assert_same(results[2], results[0], 1e-14)

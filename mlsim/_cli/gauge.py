@@ -16,7 +16,7 @@ import numpy as np
 
 from mlsim._cli.wording import warn
 from mlsim._errors import InputError
-from mlsim._lattice.decomposition import Block, Extents, choose_grid, possible_grids
+from mlsim._lattice.decomposition import Block, Extents, compact_grid
 from mlsim._parallel import Team
 from mlsim._storage.gauge.formats import FORMATS
 from mlsim._storage.gauge.header import Header, describe
@@ -208,9 +208,8 @@ def _open_run(arguments: argparse.Namespace, world: Team) -> _Source:
 def _on_fitting_ranks(size: Extents, world: Team, work: Callable[[Block, Team], None]) -> None:
     """Call `work` on the first ranks, as many as can share the lattice. Collective."""
     odd = any(extent % 2 for extent in size[1:])
-    counts = set() if odd else {math.prod(grid) for grid in possible_grids(size[1:])}
-    ranks = max((count for count in counts if count <= world.size), default=1)
-    grid = choose_grid(size[1:], ranks) if counts else (1, 1, 1)
+    grid = compact_grid(size[1:], 1 if odd else world.size)
+    ranks = math.prod(grid)
     team = world.split(int(world.rank < ranks))
     with world.together():  # the ranks of `team` fail together, and the others are not needed
         if world.rank < ranks:

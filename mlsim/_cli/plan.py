@@ -8,14 +8,16 @@ import math
 from mlsim._cli.options import add_input, read_input
 from mlsim._cli.wording import describe_lattice, describe_layout
 from mlsim._errors import InputError
-from mlsim._lattice.decomposition import Block
+from mlsim._lattice.decomposition import Block, Extents
 from mlsim._multilevel.cost import link_updates
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
 from mlsim._parameters.durations import clock
 from mlsim._simulation import memory
 from mlsim._simulation.fields import Fields
-from mlsim._simulation.layout import Layout, choose_layout
+from mlsim._simulation.hosts import SpareRanks, assign_ranks, check_memory, own_cores
+from mlsim._simulation.layout import Layout
+from mlsim._simulation.planner import choose_layout
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,17 +32,25 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
     if ranks < 1:
         raise InputError(f"mlsim plan: --ranks {ranks} is not positive. Use 1 or more.")
     parameters = read_input(arguments, team)
-    layout = choose_layout(parameters, ranks)
     if ranks == team.size:
-        _plan(parameters, layout, team)
+        layout, working = assign_ranks(parameters, team)
+        SpareRanks(team, working).run(lambda workers: _plan(parameters, layout, workers))
     else:
-        team.on_root(lambda: _plan(parameters, layout, Team()))
+        team.on_root(lambda: _plan(parameters, _layout_elsewhere(parameters, ranks), Team()))
     return 0
 
 
+def _layout_elsewhere(parameters: Parameters, ranks: int) -> Layout:
+    """Return the layout on nodes like this one, with a core for every rank."""
+    limit, origin = memory.node_limit()
+    each = memory.share(limit, min(ranks, len(own_cores())))
+    layout = choose_layout(parameters, ranks, memory=each)
+    check_memory(parameters, layout, 1, "this node", limit, origin)
+    return layout
+
+
 def _plan(parameters: Parameters, layout: Layout, team: Team) -> None:
-    """Print the plan. `team` is either all of the run's ranks or one that stands in for them."""
-    memory.check_memory(parameters, layout, team)
+    """Print the plan. `team` is either the run's working ranks or one that stands in for them."""
     measurements = team.on_root(lambda: _measurements(parameters))
     if team.is_root:
         print(f"{parameters.source}: {describe_lattice(parameters)}")
@@ -48,13 +58,13 @@ def _plan(parameters: Parameters, layout: Layout, team: Team) -> None:
 
     from mlsim._simulation.duration import estimate_seconds  # imports numba
 
-    group = team.split(team.rank // layout.group_size)
-    seconds = estimate_seconds(parameters, layout, measurements, group)
+    members = team.split(team.rank // layout.partition.ranks)
+    seconds = estimate_seconds(parameters, layout, measurements, members)
     if team.is_root:
         basis = "a short timing here"
-        if group.size < layout.group_size:
-            basis = "a short timing of one rank here, without communication"
-        hours = seconds * layout.groups * layout.group_size / 3600
+        if members.size < layout.partition.ranks:
+            basis = "a short timing of one rank here, and the model"
+        hours = seconds * layout.ranks / 3600
         _print({"Estimated time": f"{clock(seconds)}, or {hours:.3g} core hours (from {basis})"})
 
 
@@ -71,16 +81,27 @@ def _counts(parameters: Parameters, layout: Layout, measurements: int) -> dict[s
     need = memory.in_units(at_work)
     if at_work < memory.SUMMARY_BYTES:
         need = f"{memory.in_units(memory.SUMMARY_BYTES)} on rank 0 for the summary, else {need}"
-    nodes = math.ceil(layout.groups * layout.group_size / memory.ranks_that_fit(parameters, layout))
-    block = Block(parameters.lattice.size, layout.grid)
+    nodes = math.ceil(layout.ranks / memory.ranks_that_fit(parameters, layout))
+    partition, notice = layout.partition, layout.spare_notice()
+    block = _block(parameters, partition.grid)
+    if partition.slice_grid:
+        block = f"{_block(parameters, partition.slice_grid)} in those slices, else {block}"
     return {
         "Ranks": describe_layout(parameters, layout),
-        "Block per rank": " x ".join(map(str, block.shape)),
+        **({"Spare ranks": notice} if notice else {}),
+        "Block per rank": block,
+        "Efficiency": f"{100 * layout.efficiency:.0f} % of one rank's speed on each (a model)",
         "Memory per rank": need + (f" (it takes {nodes} nodes like this one)" if nodes > 1 else ""),
         "Measurements": f"{measurements} per replica, "
         f"{memory.in_units(memory.results_bytes(parameters, measurements))} of results",
         "Link updates": f"{total:.3g} in all, {each:.3g} per measurement",
     }
+
+
+def _block(parameters: Parameters, grid: Extents) -> str:
+    size = parameters.lattice.size
+    largest, smallest = (Block(size, grid, rank).shape for rank in (0, math.prod(grid) - 1))
+    return ("" if largest == smallest else "up to ") + " x ".join(map(str, largest))
 
 
 def _print(rows: dict[str, str]) -> None:

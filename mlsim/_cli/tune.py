@@ -11,14 +11,13 @@ from pathlib import Path
 
 from mlsim._cli.wording import describe_lattice, warn
 from mlsim._errors import InputError, MlsimError
-from mlsim._lattice.decomposition import Extents, choose_grid
+from mlsim._lattice.decomposition import Extents
 from mlsim._parallel import Team
-from mlsim._parameters import Parameters
+from mlsim._parameters import Level, Parameters
 from mlsim._parameters.durations import clock, parse_duration
 from mlsim._parameters.text import read_text
 from mlsim._simulation.fields import Fields
-from mlsim._simulation.layout import Layout
-from mlsim._simulation.memory import check_memory
+from mlsim._simulation.hosts import SpareRanks, assign_ranks
 from mlsim._tuning.rewrite import rewritten
 from mlsim._tuning.scheme import Scheme
 from mlsim._tuning.target import MOST_FIELDS, hardest_loop
@@ -60,12 +59,17 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
         if team.is_root:
             print(line, flush=True)
 
-    grid = _grid(parameters, team)
-    first_trial = Scheme("none").applied(hardest_loop(parameters))
-    assert first_trial
-    check_memory(first_trial, Layout(1, grid, MOST_FIELDS), team)
-    scheme = _tune(parameters, fields, team, grid, seconds, arguments.error, say)
-    team.on_root(lambda: _write(output, rewritten(text, scheme)))
+    layout, working = assign_ranks(_typical_trial(parameters, team.size), team, MOST_FIELDS)
+    if notice := layout.spare_notice():
+        say(notice)
+    found: list[Scheme] = []
+
+    def search(workers: Team) -> None:
+        grid = layout.partition.grid
+        found.append(_tune(parameters, fields, workers, grid, seconds, arguments.error, say))
+
+    SpareRanks(team, working).run(search)
+    team.on_root(lambda: _write(output, rewritten(text, found[0])))
     say(f"Wrote {output}. Start it with `mlsim run {output}`.")
     return 0
 
@@ -109,14 +113,15 @@ def _budget(text: str) -> float:
     return seconds
 
 
-def _grid(parameters: Parameters, team: Team) -> Extents:
-    """Return the grid for all ranks on one lattice: job.grid, if that is for as many."""
-    requested = parameters.job.grid
-    fits = requested is not None and math.prod(requested) == team.size
-    try:
-        return choose_grid(parameters.lattice.size[1:], team.size, requested if fits else None)
-    except InputError as error:
-        raise InputError(f"{parameters.source}: {error}") from None
+def _typical_trial(parameters: Parameters, ranks: int) -> Parameters:
+    """Return an input like those of the search: one chain, on job.grid if that takes all ranks."""
+    target = hardest_loop(parameters)
+    trial = Scheme("none", levels=(Level(),)).applied(target) or Scheme("none").applied(target)
+    assert trial
+    chain = trial.chain.model_copy(update={"replicas": 1})
+    grid = parameters.job.grid if math.prod(parameters.job.grid or [0]) == ranks else None
+    job = trial.job.model_copy(update={"grid": grid})
+    return trial.model_copy(update={"chain": chain, "job": job})
 
 
 def _checked_fields(parameters: Parameters) -> Fields:

@@ -22,11 +22,13 @@ def describe_lattice(parameters: Parameters) -> str:
 
 
 def describe_layout(parameters: Parameters, layout: Layout) -> str:
-    """Return words such as "8 ranks, process grid 2 x 2 x 2"."""
-    words = _count(layout.groups * layout.group_size, "rank")
+    """Return words such as "8 ranks, 2 slices of level 1 at a time, process grid 2 x 2 x 1"."""
+    words, partition = _count(layout.ranks, "rank"), layout.partition
     if parameters.chain.replicas > 1:
-        words += f" in {_count(layout.groups, 'group')} for {layout.replicas} replicas"
-    return f"{words}, process grid {_by(layout.grid)}"
+        words += f" in {_count(layout.teams, 'team')} for {layout.replicas} replicas"
+    if partition.slice_grid:
+        words += f", {partition.slice_teams} slices of level {partition.depth + 1} at a time"
+    return f"{words}, process grid {_by(partition.slice_grid or partition.grid)}"
 
 
 def _by(extents: tuple[int, ...]) -> str:

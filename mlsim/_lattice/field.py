@@ -11,7 +11,7 @@ import numpy as np
 from mlsim._lattice.decomposition import Block
 from mlsim._lattice.group import reunitarized
 from mlsim._lattice.halo import Halo
-from mlsim._lattice.layout import Layout
+from mlsim._lattice.lanes import Lanes
 from mlsim._lattice.rows import with_last_row
 from mlsim._lattice.stencil import LinkSet, Theory, Tour, link_set, sites
 from mlsim._parallel import Team
@@ -26,14 +26,11 @@ class Lattice:
         self.block, self.team = block, team
         self.size = size = block.size
         self.theory = Theory(colors, len(size), width or min(team.allgather(vector_width())))
-        self.layout = Layout(block, self.theory.width)
+        self.lanes = Lanes(block, self.theory.width)
         self.directions = range(len(size))
         self._link_sets: dict[Any, LinkSet] = {}
         self.all_links = self.links(itertools.product(range(size[0]), self.directions))
-        self.halos = [
-            Halo(self.theory, team, stage, len(self.all_links.visited))
-            for stage in self.layout.stages
-        ]
+        self.halo = Halo(self.theory, team, self.lanes.stages, len(self.all_links.visited))
 
     def links(self, visited: Iterable[tuple[int, int]], first_direction: int = 0) -> LinkSet:
         """Return the set of links (t, mu), with staples from `first_direction` on."""
@@ -44,27 +41,33 @@ class Lattice:
 
     def to_sites(self, plane: np.ndarray) -> np.ndarray:
         """Rearrange (vector, …, lane) as (*block.shape, …)."""
-        vector, lane = np.divmod(self.layout.slots, self.theory.width)
+        vector, lane = np.divmod(self.lanes.slots, self.theory.width)
         values = np.ascontiguousarray(plane[vector, ..., lane])
         return values.reshape(*self.block.shape, *plane.shape[1:-1])
 
     def from_sites(self, values: np.ndarray, plane: np.ndarray) -> None:
         """Undo `to_sites`, into `plane`."""
-        vector, lane = np.divmod(self.layout.slots, self.theory.width)
+        vector, lane = np.divmod(self.lanes.slots, self.theory.width)
         plane[vector, ..., lane] = values.reshape(self.block.volume, *plane.shape[1:-1])
 
 
 class GaugeField:
-    """Links in float32 as (t, vector, mu, real, lane), all 1 at first.
+    """Links in float32 as (t, vector, mu, real, lane), at first 1 at all `times`.
 
-    Whatever changes links refreshes their ghosts before it returns.
+    Planes that are never written take no memory. Whatever changes links refreshes their ghosts
+    before it returns.
     """
 
-    def __init__(self, lattice: Lattice) -> None:
+    def __init__(self, lattice: Lattice, times: Iterable[int] | None = None) -> None:
         self.lattice, theory = lattice, lattice.theory
-        shape = lattice.size[0], lattice.layout.vectors, theory.dimensions
+        shape = lattice.size[0], lattice.lanes.vectors, theory.dimensions
         self.links = aligned_zeros((*shape, theory.reals, theory.width), np.float32)
-        self.links[:, :, :, :: 2 * theory.colors + 2] = 1
+        for t in range(len(self.links)) if times is None else times:
+            self.clear(t)
+
+    def clear(self, t: int) -> None:
+        """Prepare a plane: unused lanes run too, and links that vanish would slow them down."""
+        self.links[t, :, :, :: 2 * self.lattice.theory.colors + 2] = 1
 
     def rows(self, t: int) -> np.ndarray:
         """Return the stored rows at time `t`: (*block.shape, mu, N − 1, N) complex64."""
@@ -90,15 +93,14 @@ class GaugeField:
 
     def refresh(self, links: LinkSet) -> None:
         """Bring the ghosts of `links` up to date. Collective."""
-        for halo in self.lattice.halos:
-            halo.refresh(self.links, links)
+        self.lattice.halo.refresh(self.links, links)
 
     def visit(self, function: Callable[..., None], *settings: Any) -> Callable[..., None]:
         """Return `run(links, *arguments)`, which runs a kernel over the whole block. Local."""
-        layout = self.lattice.layout
+        lanes = self.lattice.lanes
         compiled = kernel(function, *settings, self.lattice.theory)
         return lambda links, *arguments: compiled(
-            Tour(self.links, layout.neighbours, links, layout.all_vectors), *arguments
+            Tour(self.links, lanes.neighbours, links, lanes.all_vectors), *arguments
         )
 
 

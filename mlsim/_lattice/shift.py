@@ -38,8 +38,8 @@ class Shift:
         """Return the rows that this rank needs of the other ranks' `values`. Collective."""
         remote = np.empty((self._remote, *values.shape[1:]), values.dtype)
         self._team.exchange(
-            {rank: np.ascontiguousarray(values[sites]) for rank, sites in self._outgoing.items()},
-            {rank: remote[rows] for rank, rows in self._incoming.items()},
+            [(rank, np.ascontiguousarray(values[sites])) for rank, sites in self._outgoing.items()],
+            [(rank, remote[rows]) for rank, rows in self._incoming.items()],
         ).run()
         return remote
 

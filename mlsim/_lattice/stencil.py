@@ -10,7 +10,7 @@ import numpy as np
 
 from mlsim._lattice.gather import gather
 from mlsim._lattice.group import complete, product
-from mlsim._lattice.layout import Neighbours
+from mlsim._lattice.lanes import Neighbours
 from mlsim._simd.algebra import Matrix
 from mlsim._simd.control import Variable, loop, where
 from mlsim._simd.memory import Array

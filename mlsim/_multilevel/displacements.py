@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from mlsim._lattice.decomposition import Block
 from mlsim._parameters import Parameters
 
 Vector = tuple[int, ...]
@@ -39,7 +40,8 @@ def adjacent(displacement: Vector, space: Sequence[int]) -> bool:
     return sum(min(n % size, -n % size) for n, size in zip(displacement, space, strict=True)) == 1
 
 
-def line_batch(samples: int, block_volume: int, colors: int) -> int:
+def line_batch(samples: int, block: Block, colors: int) -> int:
     """Return how many samples' lines are kept before their tensor products are added up."""
-    most = max(4, min(LONGEST_BATCH, _BATCH_BYTES // (block_volume * 8 * colors**2)))
+    largest = Block(block.size, block.grid).volume  # ranks that trade lines must agree
+    most = max(4, min(LONGEST_BATCH, _BATCH_BYTES // (largest * 8 * colors**2)))
     return math.ceil(samples / math.ceil(samples / most))

@@ -2,50 +2,84 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from mlsim._lattice.decomposition import Block
-from mlsim._multilevel.recursion import Frame, Operator
+from mlsim._multilevel.hierarchy import TimeSlice
+from mlsim._multilevel.recursion import Factors, Frame, Recursion
 from mlsim._snapshot import SiteData, Snapshot
 
-_FOLDER = "averages"
+Counters = list[int]
+"""The level, the slice's start and stop, the time reached, the sample and the update."""
 
 
-def store(
-    frames: Sequence[Frame], operators: Sequence[Operator], block: Block, snapshot: Snapshot
-) -> None:
-    """Add `frames` to `snapshot`, without copying their factors."""
-    snapshot.counters["frames"] = [[frame.sample, frame.update, frame.batch] for frame in frames]
-    for depth, frame in enumerate(frames):
-        for kind, by_time in ("means", frame.means), ("products", frame.products):
-            for start, factors in by_time.items():
-                for operator in operators:
-                    name = f"{_FOLDER}/{depth}/{kind}/{start}/{operator.name}"
-                    factor = factors[operator.name]
-                    if operator.per_site:
-                        pieces = factor.reshape(len(factor), *block.shape, *factor.shape[2:])
-                        snapshot.sites[name] = SiteData(len(pieces), pieces.__getitem__)
-                    else:
-                        snapshot.shared[name] = factor
+def counters(depth: int, frame: Frame) -> Counters:
+    """Return all of a frame but its factors."""
+    return [depth, frame.part.start, frame.part.stop, frame.reached, frame.sample, frame.update]
 
 
-def restore(snapshot: Snapshot, block: Block) -> list[Frame]:
-    """Return the frames in `snapshot`."""
-    frames = [Frame(*counters) for counters in snapshot.counters["frames"]]
-    for name, stored in (snapshot.sites | snapshot.shared).items():
-        if name.startswith(_FOLDER):
-            _, depth, kind, start, operator = name.split("/")
-            factor = _collect(stored, block) if isinstance(stored, SiteData) else np.array(stored)
-            getattr(frames[int(depth)], kind).setdefault(int(start), {})[operator] = factor
-    return frames
+def blank(recursion: Recursion, numbers: Counters) -> Frame:
+    """Add the frame with these counters to `recursion`, with zeros for the factors that it has."""
+    depth, start, stop, reached, sample, update = numbers
+    frame = recursion.frames[depth, start] = Frame(range(start, stop), reached, sample, update)
+    if depth >= 0:
+        frame.mean = recursion.zeros(frame.part)
+    if reached > start:
+        frame.product = recursion.zeros(range(start, reached))
+    return frame
 
 
-def _collect(pieces: SiteData, block: Block) -> np.ndarray:
-    for k, piece in enumerate(pieces):
-        if k == 0:
-            shape = pieces.count, block.volume, *piece.shape[len(block.shape) :]
-            factor = np.empty(shape, piece.dtype)
-        factor[k] = piece.reshape(shape[1:])
-    return factor
+def store(recursion: Recursion, snapshot: Snapshot) -> None:
+    """Add the frames to `snapshot`, without copying their factors."""
+    shape = recursion.updater.field.lattice.block.shape
+    frames = sorted(recursion.frames.items())
+    snapshot.counters["slices"] = [counters(depth, frame) for (depth, _), frame in frames]
+    for (depth, _), frame in frames:
+        for folder, factors in _folders(depth, frame):
+            for operator in recursion.operators:
+                name, factor = f"{folder}/{operator.name}", factors[operator.name]
+                if operator.per_site:
+                    pieces = factor.reshape(len(factor), *shape, *factor.shape[2:])
+                    snapshot.sites[name] = SiteData(len(pieces), pieces.__getitem__)
+                else:
+                    snapshot.shared[name] = factor
+
+
+def restore(recursion: Recursion, snapshot: Snapshot) -> None:
+    """Give `recursion` the frames in `snapshot`."""
+    old = "slices" not in snapshot.counters
+    for numbers in _from_format_1(recursion, snapshot) if old else snapshot.counters["slices"]:
+        for folder, factors in _folders(numbers[0], blank(recursion, numbers)):
+            for operator in recursion.operators:
+                name, factor = f"{folder}/{operator.name}", factors[operator.name]
+                if operator.per_site:
+                    for k, piece in enumerate(snapshot.sites[name]):
+                        factor[k] = np.reshape(piece, factor.shape[1:])
+                else:
+                    factor[...] = snapshot.shared[name]
+
+
+def _folders(depth: int, frame: Frame) -> Iterator[tuple[str, Factors]]:
+    for kind, factors in ("means", frame.mean), ("products", frame.product):
+        if factors:
+            yield f"averages/{depth + 1}/{kind}/{frame.part.start}", factors
+
+
+def _from_format_1(recursion: Recursion, snapshot: Snapshot) -> Iterator[Counters]:
+    """Yield the counters of each slice. Format 1 had one frame per level, for a batch of slices.
+
+    Such a frame counted the finished batches inside it, each of at most "span" planes.
+    """
+    levels, span, parents = recursion.levels, snapshot.counters["span"], recursion.roots
+    for depth, (sample, update, finished) in enumerate(snapshot.counters["frames"], -1):
+        batches: list[list[TimeSlice]] = []
+        times = range(parents[0].start, parents[-1].stop)
+        for part in levels[depth + 1].within(times) if depth + 1 < len(levels) else ():
+            if not batches or part.stop - batches[-1][0].start > span:
+                batches.append([])
+            batches[-1].append(part)
+        reached = batches[finished - 1][-1].stop if finished else 0
+        for p in parents:
+            yield [depth, p.start, p.stop, min(max(reached, p.start), p.stop), sample, update]
+        parents = batches[finished] if batches else []

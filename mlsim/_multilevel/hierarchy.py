@@ -1,4 +1,4 @@
-"""The nested time-slices of section 3.3, and how many are worked on at once."""
+"""The nested time-slices of section 3.3."""
 
 from __future__ import annotations
 
@@ -12,9 +12,6 @@ from mlsim._parameters.hierarchy import boundaries
 
 TimeSlice = range
 """The slice [x_0, y_0] is range(x_0, y_0): the times of its time-like links."""
-
-_BATCH_SITES = 2600
-"""Slices of a small block are batched, to share messages, while they fit an L2 cache."""
 
 
 @dataclass(frozen=True)
@@ -41,15 +38,9 @@ class Level:
         with_heatbath = math.ceil(updates / self.heatbath_every)
         return with_heatbath * self.heatbath + updates * self.overrelaxation
 
-    def batches(self, parents: Sequence[TimeSlice], span: int) -> list[list[TimeSlice]]:
-        """Group the slices within `parents` into runs no thicker than `span`, or single ones."""
-        batches: list[list[TimeSlice]] = []
-        for part in self.slices:
-            if parents[0].start <= part.start < parents[-1].stop:
-                if not batches or part.stop - batches[-1][0].start > span:
-                    batches.append([])
-                batches[-1].append(part)
-        return batches
+    def within(self, times: range) -> list[TimeSlice]:
+        """Return the slices that begin at `times`."""
+        return [part for part in self.slices if part.start in times]
 
 
 def levels(parameters: Parameters) -> list[Level]:
@@ -90,6 +81,6 @@ def interior(slices: Sequence[TimeSlice], dimensions: int) -> list[tuple[int, in
     ]
 
 
-def batch_span(block_volume: int) -> int:
-    """Return how many time planes a batch of slices may cover."""
-    return _BATCH_SITES // block_volume
+def with_boundaries(slices: Sequence[TimeSlice], extent: int) -> list[int]:
+    """Return the times of all links that an average over `slices` may read."""
+    return sorted({t % extent for part in slices for t in range(part.start, part.stop + 1)})

@@ -1,11 +1,12 @@
 """The nested averages of eqs. (3.6) and (3.8), by the recursion of appendix B.2. Collective.
 
 The recursion is a generator that pauses after every update. All that it has done so far is in its
-frames, one per level, so it can be stored at a pause and taken up again on other ranks.
+frames, one per slice at work, so it can be stored at a pause and taken up again on other ranks.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -13,6 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from mlsim._multilevel.hierarchy import Level, TimeSlice, interior
+from mlsim._multilevel.partition import Batch, Batching
 from mlsim._update.sweeps import Updater
 
 
@@ -26,7 +28,7 @@ class Operator(Protocol):
     """How many ticks of the random number generator one sample takes."""
 
     def zero(self, part: TimeSlice) -> np.ndarray:
-        """Return a factor of zeros."""
+        """Return a factor of zeros, shaped as the product over all slices in `part` is."""
 
     def release(self, factor: np.ndarray) -> None:
         """Take back a factor that is no longer needed."""
@@ -34,7 +36,11 @@ class Operator(Protocol):
     def sample(
         self, updater: Updater, means: dict[TimeSlice, np.ndarray], weight: float, tick: int
     ) -> None:
-        """Add the present value on each innermost slice, times `weight`, to its mean."""
+        """Add the present value on each innermost slice, times `weight`, to its mean.
+
+        Only the links of these slices and of their boundaries may be read: the others may be on
+        another team of ranks. `flush` is called before a boundary changes.
+        """
 
     def flush(self) -> None:
         """Finish the additions that `sample` put off."""
@@ -43,23 +49,39 @@ class Operator(Protocol):
         """Return the factor of two neighbouring slices together. It uses up both arguments."""
 
 
-Factors = dict[int, dict[str, np.ndarray]]
-"""By the slice's first time, then by the operator's name."""
+Factors = dict[str, np.ndarray]
+"""By the operator's name."""
 
 
 @dataclass
 class Frame:
-    """The state of one call of the recursion: the workspace of appendix B.4."""
+    """How far the average over one slice has come: the workspace of appendix B.4.
 
+    `product` is that of the present sample's inner slices, as far as the time `reached`.
+    """
+
+    part: TimeSlice
+    reached: int
     sample: int = 0
     update: int = 0
-    batch: int = 0
-    means: Factors = field(default_factory=dict)
-    products: Factors = field(default_factory=dict)
+    mean: Factors = field(default_factory=dict)
+    product: Factors = field(default_factory=dict)
+
+
+Frames = dict[tuple[int, int], Frame]
+"""By the level and the slice's first time. Level −1 is the whole lattice."""
+
+
+class Dealer(Protocol):
+    """Has other teams of ranks do `Recursion.average`."""
+
+    def average(
+        self, recursion: Recursion, depth: int, hands: Batch, tick: int
+    ) -> Generator[None, None, None]: ...
 
 
 class Recursion:
-    """One measurement. Frame 0 belongs to the whole lattice, and frame n + 1 to level n.
+    """One measurement. A `dealer` is needed if `batching` has slice teams.
 
     With `keep_outermost` the outermost slices' averages are not multiplied together.
     """
@@ -69,88 +91,105 @@ class Recursion:
         levels: Sequence[Level],
         operators: Sequence[Operator],
         updater: Updater,
-        span: int,
-        keep_outermost: bool,
+        batching: Batching,
+        dealer: Dealer | None = None,
+        keep_outermost: bool = False,
     ) -> None:
-        self.span, self.frames = span, [Frame()]
-        self._levels, self._operators, self._updater = levels, operators, updater
-        self._keep_outermost = keep_outermost
+        self.levels, self.operators, self.updater = levels, operators, updater
+        self.frames: Frames = {}
+        whole = range(updater.field.lattice.size[0])
+        self.roots: Sequence[TimeSlice] = levels[0].slices if keep_outermost else [whole]
+        self._batching, self._dealer = batching, dealer
 
     def ticks(self, depth: int = 0) -> int:
         """Return how many ticks one average at level `depth` takes."""
-        if depth == len(self._levels):
-            return max(operator.ticks for operator in self._operators)
-        level = self._levels[depth]
+        if depth == len(self.levels):
+            return max((operator.ticks for operator in self.operators), default=0)
+        level = self.levels[depth]
         return level.samples * (level.updates * level.heatbath + self.ticks(depth + 1))
 
-    def run(self, tick: int) -> Generator[None, None, Factors]:
-        """Return the product of the outermost averages, or those averages themselves."""
-        whole = self._levels[0].slices if self._keep_outermost else None
-        lattice = range(self._updater.field.lattice.size[0])
-        yield from self._multiply(0, whole or [lattice], tick)
-        return self.frames[0].products
+    def run(self, tick: int) -> Generator[None, None, dict[int, Factors]]:
+        """Return, by first time, the product of the outermost averages, or those averages."""
+        parents = [self.frames.setdefault((-1, s.start), Frame(s, s.start)) for s in self.roots]
+        yield from self._multiply(0, parents, tick)
+        return {parent.part.start: parent.product for parent in parents}
 
-    def _average(
+    def average(
         self, depth: int, slices: Sequence[TimeSlice], tick: int
-    ) -> Generator[None, None, Factors]:
-        """Return the average [ … ] over each of `slices`, which lie side by side."""
-        level, lattice = self._levels[depth], self._updater.field.lattice
-        links = lattice.links(interior(slices, len(lattice.size)))
-        if len(self.frames) == depth + 1:
-            zeros = {s.start: {o.name: o.zero(s) for o in self._operators} for s in slices}
-            self.frames.append(Frame(means=zeros))
-        frame, weight = self.frames[depth + 1], 1 / level.samples
+    ) -> Generator[None, None, None]:
+        """Leave in the frame of each of `slices` its average [ … ].
+
+        The slices move in step. If other ranks left them out of step, the last ones catch up.
+        """
+        level, lattice = self.levels[depth], self.updater.field.lattice
+        frames = [self._frame(depth, part) for part in slices]
         ticks_per_sample = self.ticks(depth) // level.samples
 
-        while frame.sample < level.samples:
-            start = tick + frame.sample * ticks_per_sample
-            while frame.update < level.updates:
-                schedule = level.schedule(frame.sample, frame.update)
-                self._updater.update(links, schedule, start + frame.update * level.heatbath)
-                frame.update += 1
+        while (position := min((f.sample, f.update) for f in frames))[0] < level.samples:
+            sample, update = position
+            batch = [frame for frame in frames if (frame.sample, frame.update) == position]
+            now = tick + sample * ticks_per_sample + update * level.heatbath
+            if update < level.updates:
+                links = lattice.links(interior([f.part for f in batch], len(lattice.size)))
+                self.updater.update(links, level.schedule(sample, update), now)
+                for frame in batch:
+                    frame.update += 1
                 yield
-            start += level.updates * level.heatbath
-            if depth + 1 == len(self._levels):
-                for operator in self._operators:
-                    means = {s: frame.means[s.start][operator.name] for s in slices}
-                    operator.sample(self._updater, means, weight, start)
+                continue
+            if depth + 1 == len(self.levels):
+                for operator in self.operators:
+                    means = {frame.part: frame.mean[operator.name] for frame in batch}
+                    operator.sample(self.updater, means, 1 / level.samples, now)
             else:
-                yield from self._multiply(depth + 1, slices, start)
-                self._add(frame, weight)
-            frame.sample, frame.update, frame.batch = frame.sample + 1, 0, 0
+                yield from self._multiply(depth + 1, batch, now)
+            for frame in batch:
+                self._end_sample(frame, 1 / level.samples)
+        self.flush()
 
-        for operator in self._operators:
+    def flush(self) -> None:
+        """Bring the frames up to date."""
+        for operator in self.operators:
             operator.flush()
-        return self.frames.pop().means
+
+    def release(self, factors: Factors) -> None:
+        """Empty `factors`, and hand them back as workspace."""
+        for operator in self.operators if factors else ():
+            operator.release(factors.pop(operator.name))
+
+    def zeros(self, part: TimeSlice) -> Factors:
+        """Return a factor of zeros for each operator."""
+        return {operator.name: operator.zero(part) for operator in self.operators}
+
+    def _frame(self, depth: int, part: TimeSlice) -> Frame:
+        if (depth, part.start) not in self.frames:
+            self.frames[depth, part.start] = Frame(part, part.start, mean=self.zeros(part))
+        return self.frames[depth, part.start]
 
     def _multiply(
-        self, depth: int, parents: Sequence[TimeSlice], tick: int
+        self, depth: int, parents: Sequence[Frame], tick: int
     ) -> Generator[None, None, None]:
-        """Leave in the frame the product of the averages at level `depth` within each parent."""
-        frame = self.frames[depth]
-        for batch in self._levels[depth].batches(parents, self.span)[frame.batch :]:
-            self._join(frame.products, parents, (yield from self._average(depth, batch, tick)))
-            frame.batch += 1
+        """Leave in each parent the product of the averages at level `depth` within it."""
+        level = self.levels[depth]
+        parent_of = {s: p for p in parents for s in level.within(range(p.reached, p.part.stop))}
+        for hands in self._batching.batches(depth, list(parent_of)):
+            if len(hands) == 1:
+                yield from self.average(depth, hands[0], tick)
+            else:
+                assert self._dealer
+                yield from self._dealer.average(self, depth, hands, tick)
+            for part in sorted(itertools.chain(*hands), key=lambda part: part.start):
+                self._join(parent_of[part], self.frames.pop((depth, part.start)))
 
-    def _join(self, products: Factors, parents: Sequence[TimeSlice], averages: Factors) -> None:
-        for start, later in sorted(averages.items()):
-            parent = next(part.start for part in parents if start in part)
-            if start > parent:
-                earlier = products[parent]
-                later = {o.name: o.join(earlier[o.name], later[o.name]) for o in self._operators}
-            products[parent] = later
+    def _join(self, parent: Frame, child: Frame) -> None:
+        earlier, later = parent.product, child.mean
+        if earlier:
+            later = {o.name: o.join(earlier[o.name], later[o.name]) for o in self.operators}
+        parent.product, parent.reached = later, child.part.stop
 
-    def _add(self, frame: Frame, weight: float) -> None:
-        """Add `weight` times the frame's products to its means."""
-        for start, factors in frame.products.items():
-            for name, factor in factors.items():
-                factor *= weight
-                frame.means[start][name] += factor
-        self.release(frame.products)
-
-    def release(self, by_time: Factors) -> None:
-        """Empty `by_time`, and hand its factors back as workspace."""
-        while by_time:
-            _, factors = by_time.popitem()
-            for operator in self._operators:
-                operator.release(factors[operator.name])
+    def _end_sample(self, frame: Frame, weight: float) -> None:
+        """Add `weight` times the frame's product, if it has inner slices, to its mean."""
+        for name, factor in frame.product.items():
+            factor *= weight
+            frame.mean[name] += factor
+        self.release(frame.product)
+        frame.sample, frame.update, frame.reached = frame.sample + 1, 0, frame.part.start

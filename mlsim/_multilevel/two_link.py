@@ -17,6 +17,7 @@ from mlsim._lattice.shift import Shift
 from mlsim._multilevel import tensors
 from mlsim._multilevel.displacements import Vector, adjacent, line_batch
 from mlsim._multilevel.hierarchy import TimeSlice
+from mlsim._multilevel.pool import Pool
 from mlsim._update.multihit import Multihit
 from mlsim._update.sweeps import Updater
 
@@ -47,33 +48,32 @@ class TwoLink:
             shifts = [Shift(self._block, lattice.team, displacements[row]) for row in rows]
             pairs = tensors.Pairs(np.array(rows), np.array([shift.partner for shift in shifts]))
             self._groups.append((kind, shifts[0], pairs))
-        self._capacity = line_batch(samples, self._block.volume, self._colors)
+        self._capacity = line_batch(samples, self._block, self._colors)
         self._lines: list[np.ndarray] = []  # per slice: (kind, site, sample, N, N)
+        self._parts: list[TimeSlice] = []
         self._means: list[np.ndarray] = []
-        self._spare: list[np.ndarray] = []
+        self._pool = Pool(self._block)
         self._count, self._weight = 0, 1.0
 
     def zero(self, part: TimeSlice) -> np.ndarray:
         size = self._colors**2
-        shape = len(self.displacements), self._block.volume, size, size
-        factor = self._spare.pop() if self._spare else np.empty(shape, np.complex128)
-        factor.fill(0)
-        return factor
+        return self._pool.zero(len(self.displacements), size, size)
 
     def release(self, factor: np.ndarray) -> None:
-        """Keep the memory for the next slice (appendix B.4): fresh pages are slow."""
-        self._spare.append(factor)
+        self._pool.release(factor)
 
     def sample(
         self, updater: Updater, means: dict[TimeSlice, np.ndarray], weight: float, tick: int
     ) -> None:
+        if list(means) != self._parts:
+            self.flush()
         while len(self._lines) < len(means):
             shape = len(self._kinds), self._block.volume, self._capacity, self._colors, self._colors
             self._lines.append(np.zeros(shape, np.complex64))
         for part, lines in zip(means, self._lines, strict=False):
             for kind, buffer in zip(self._kinds, lines, strict=True):
                 kind.write_lines(updater, part, tick, buffer, self._count)
-        self._means, self._weight = list(means.values()), weight
+        self._parts, self._means, self._weight = list(means), list(means.values()), weight
         self._count += 1
         if self._count == self._capacity:
             self.flush()

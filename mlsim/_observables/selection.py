@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -48,3 +49,8 @@ def observables(parameters: Parameters, lattice: Lattice) -> list[Observable]:
         smearing = Smearing(lattice, glueball.smearing, glueball.alpha)
         chosen.append(Glueball(lattice, glueball.channels, smearing, period(parameters)))
     return chosen
+
+
+def operators(chosen: Sequence[Observable]) -> list[Operator]:
+    """Return the operators of some observables, each once."""
+    return list({one.operator.name: one.operator for one in chosen}.values())

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from mlsim._parameters.hierarchy import check_nesting, loop_times
+from mlsim._parameters.hierarchy import boundaries, check_nesting, loop_times
 from mlsim._parameters.sections import (
     BUILT_IN_STARTS,
     Chain,
@@ -211,7 +211,21 @@ def _check_dimensions(parameters: Parameters) -> None:
     if grid and len(grid) != directions:
         raise ValueError(
             f"job.grid: {show(grid)} does not have one entry for each of the {directions} spatial "
-            f"directions; time is never cut. Give {directions} entries, or leave the key out."
+            f"directions; job.slices shares out time. Give {directions} entries, or leave the "
+            "key out."
+        )
+    for ranks, extent in zip(grid or (), parameters.lattice.size[1:], strict=False):
+        if 2 * ranks > extent:
+            raise ValueError(
+                f"job.grid: {ranks} ranks cannot share the extent {extent}, since a block is at "
+                f"least two sites wide. Use at most {extent // 2}, or leave the key out."
+            )
+    levels, teams = parameters.levels, parameters.job.slices or 1
+    most = len(boundaries(levels[-1].thickness, parameters.lattice.size[0])) - 1 if levels else 1
+    if teams > most:
+        raise ValueError(
+            f"job.slices: no level has {teams} slices to work on at a time. "
+            f"Use at most {most}, or leave the key out."
         )
     for channel in parameters.glueball.channels if parameters.glueball else ():
         if directions == 2 and channel != "A1++":

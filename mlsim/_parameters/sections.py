@@ -158,6 +158,7 @@ class Job(Section):
 
     output: Annotated[Path, Read(_output)] = Path("mlsim.h5")
     grid: Annotated[Vector | None, _optional(_lengths)] = None
+    slices: Annotated[int | None, _optional(_length)] = None
     walltime: Annotated[float | None, Read(_time_limit), AS_CLOCK] = None
     checkpoint_every: Annotated[float, Read(duration), AS_CLOCK] = 600.0
 

@@ -1,8 +1,9 @@
 """Compiled kernels on disk, safe when hundreds of ranks start together.
 
-A file's folder is named for all kernel sources, the CPU and the compiler, so stale or foreign code
-is never found. Files appear by renaming and carry a checksum, so a torn one is never used. Neither
-needs a lock; a node-local one only saves the other ranks of a node from compiling too.
+A file's folder is named for the sources that all kernels share, the CPU and the compiler, and the
+file for the kernel's own sources, so stale or foreign code is never found. Files appear by renaming
+and carry a checksum, so a torn one is never used. Neither needs a lock; a node-local one only saves
+the other ranks of a node from compiling too.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 import fcntl
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -23,7 +25,8 @@ import numpy as np
 
 from mlsim._simd.host import cpu
 
-_KERNEL_PACKAGES = ("_simd", "_rng", "_lattice", "_update", "_multilevel", "_observables")
+_BASE_PACKAGES = "_simd", "_rng", "_lattice", "_update"
+_IMPORT = re.compile(rb"^ *from mlsim\.((?:_multilevel|_fields|_observables)[\w.]*) import", re.M)
 _DIGEST_BYTES = 32
 
 
@@ -40,10 +43,23 @@ def cached(name: str, build: Callable[[], bytes]) -> bytes:
 
 
 @cache
+def source_digest(module: str) -> str:
+    """Return a digest of one of mlsim's modules, and of the kernel code that it imports in turn."""
+    root, digest, names = Path(__file__).parents[1], hashlib.sha256(), [module.partition(".")[2]]
+    for name in names:
+        path = root.joinpath(*name.split("."))
+        for source in sorted(path.glob("*.py")) if path.is_dir() else [path.with_suffix(".py")]:
+            digest.update(text := source.read_bytes())
+            imported = dict.fromkeys(match.decode() for match in _IMPORT.findall(text))
+            names += [other for other in imported if other not in names]
+    return digest.hexdigest()
+
+
+@cache
 def _fingerprint() -> str:
     versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
     digest = hashlib.sha256(repr((versions, cpu())).encode())
-    for package in _KERNEL_PACKAGES:
+    for package in _BASE_PACKAGES:
         for source in sorted((Path(__file__).parents[1] / package).glob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()[:20]

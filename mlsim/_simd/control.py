@@ -10,9 +10,10 @@ from contextlib import AbstractContextManager
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from llvmlite import ir
 from numba.core import cgutils
 
-from mlsim._simd.values import I64, Integer, Mask, Number, builder, wrap
+from mlsim._simd.values import I32, I64, Integer, Mask, Number, builder, wrap
 
 T = TypeVar("T")
 
@@ -32,6 +33,25 @@ def loop(start: Integer | int, stop: Integer | int | None = None) -> Iterator[In
 def when(condition: Mask) -> AbstractContextManager[None]:
     """Act as `if` at run time, on a scalar `condition`."""
     return builder().if_then(condition.value)
+
+
+def until(done: Callable[[], Mask]) -> Iterator[None]:
+    """Act as `while not done():` at run time."""
+    test, body, after = (builder().append_basic_block() for _ in range(3))
+    builder().branch(test)
+    builder().position_at_end(test)
+    builder().cbranch(done().value, after, body)
+    builder().position_at_end(body)
+    yield
+    builder().branch(test)
+    builder().position_at_end(after)
+
+
+def call_c(address: Integer, *arguments: Integer) -> Integer:
+    """Call the C function at `address`, which takes integers or addresses and returns an int."""
+    kind = ir.FunctionType(I32, [argument.value.type for argument in arguments])
+    function = builder().inttoptr(address.value, kind.as_pointer())
+    return Integer(builder().call(function, [argument.value for argument in arguments]), np.int32)
 
 
 def _each(function: Callable[..., Any], *nests: Any) -> Any:

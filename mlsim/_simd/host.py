@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import mmap
 from functools import cache
 from typing import Any
@@ -73,3 +74,12 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     raw = np.frombuffer(memory, np.uint8)
     start = -raw.ctypes.data % page
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def discard(array: np.ndarray) -> None:
+    """Give the pages that lie within a contiguous `array` back. Its values are then undefined."""
+    page, address = mmap.PAGESIZE, array.ctypes.data
+    start, stop = address + -address % page, (address + array.nbytes) // page * page
+    if stop > start:
+        size = ctypes.c_size_t(stop - start)
+        ctypes.CDLL(None).madvise(ctypes.c_void_p(start), size, mmap.MADV_DONTNEED)

@@ -15,7 +15,7 @@ from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
-from mlsim._simd.cache import cached
+from mlsim._simd.cache import cached, source_digest
 from mlsim._simd.memory import Array, align_stack
 from mlsim._simd.values import BUILDER, Integer, wrap
 
@@ -57,7 +57,9 @@ def _compile(function: Callable[..., None], settings: tuple[Any, ...], kinds: An
     def entry(arguments: Any) -> None:
         body(arguments)  # type: ignore[call-arg]
 
-    description = f"{function.__module__}.{function.__qualname__} {settings} {list(kinds)}"
+    # Only mlsim's own sources are watched for changes, so only its own kernels are stored.
+    sources = function.__module__.startswith("mlsim.") and source_digest(function.__module__)
+    description = repr((function.__module__, function.__qualname__, settings, list(kinds), sources))
     # Slow code from a debugging session must not be found in the cache by a later run.
     description += repr([vars(config).get(name) for name in ("OPT", "DEBUGINFO_DEFAULT")])
     # Kernels from different processes meet in one linker, so each needs a symbol of its own.
@@ -72,8 +74,7 @@ def _compile(function: Callable[..., None], settings: tuple[Any, ...], kinds: An
         dispatcher.compile((kinds,))
         return serialize.dumps(dispatcher.overloads[kinds,]._reduce())
 
-    # Only mlsim's own sources are watched for changes, so only its own kernels are stored.
-    stored = cached(name, build) if function.__module__.startswith("mlsim.") else build()
+    stored = cached(name, build) if sources else build()
     rtsys.initialize(dispatcher.targetctx)
     result = dispatcher.overloads.get((kinds,)) or compiler.CompileResult._rebuild(
         dispatcher.targetctx, *pickle.loads(stored)

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from mlsim._simd.control import index
-from mlsim._simd.values import Mask, Number, builder, llvm_type, wrap
+from mlsim._simd.values import I64, Integer, Mask, Number, builder, llvm_type, wrap
 
 
 class Array:
@@ -28,6 +28,10 @@ class Array:
         pointer = cgutils.alloca_once(builder(), llvm_type(dtype), math.prod(shape))
         pointer.align = 64
         return cls(pointer, dtype, shape)
+
+    def address(self) -> Integer:
+        """Return where the array begins, for `call_c`."""
+        return Integer(builder().ptrtoint(self._pointer, I64), np.int64)
 
     def reshape(self, *shape: Any) -> Array:
         """Return the same memory with another shape; constant extents give faster code."""

@@ -215,6 +215,7 @@ class Integer(Number):
     __add__ = __radd__ = _instruction("add")
     __sub__ = _instruction("sub")
     __mul__ = __rmul__ = _instruction("mul")
+    __floordiv__ = _instruction("udiv")  # of numbers that are not negative
     __and__ = _instruction("and_")
     __or__ = _instruction("or_")
     __xor__ = _instruction("xor")

@@ -7,11 +7,14 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import closing
 from typing import Any, TypeVar
 
 from mlsim._chain import Engine
-from mlsim._lattice.decomposition import Extents
+from mlsim._lattice.decomposition import Block, Extents
 from mlsim._multilevel.cost import link_updates
+from mlsim._multilevel.partition import Partition
+from mlsim._multilevel.speed import Model
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
 from mlsim._parameters.sections import Section
@@ -29,39 +32,43 @@ def estimate_seconds(
 ) -> float:
     """Return the seconds for `measurements` on every replica. Collective.
 
-    A `team` as large as a group is timed on the real lattice. One rank that stands in for a group
-    is timed on about one block's volume, which leaves out communication.
+    A `team` as large as a replica team is timed on the real lattice. One rank that stands in for
+    such a team is timed on about one block's volume, and the model of `speed` does the rest.
     """
-    size, grid = parameters.lattice.size, layout.grid
+    size, partition = parameters.lattice.size, layout.partition
     if team.size == 1:
-        size, grid = _stand_in(parameters, grid), (1,) * len(grid)
-    scale = math.prod(parameters.lattice.size) / math.prod(size) * team.size / layout.group_size
-    _time_measurement(_shortened(parameters, size, 1), grid, team, 0)  # compiles the kernels
+        size = _stand_in(parameters, partition.slice_grid or partition.grid)
+        partition = Partition((1,) * len(partition.grid))
+    _time_measurement(_shortened(parameters, size, 1), partition, team, 0)  # compiles the kernels
     trial = _shortened(parameters, size, _SAMPLES)
-    measurement = _time_measurement(trial, grid, team, _SECONDS)
-    if parameters.levels:
-        measurement *= _level_work(_resized(parameters, size)) / _level_work(trial)
+    real, timed = Model(parameters), Model(trial)
+    seconds = measurements * _time_measurement(trial, partition, team, _SECONDS)
+    seconds *= real.levels(layout.partition) / timed.levels(partition)
     chain = parameters.chain
-    updates = (
-        0 if chain.configurations else chain.thermalization + (measurements - 1) * chain.updates
-    )
-    update = _time_update(trial, grid, team) if updates else 0
-    return layout.turns * scale * (measurements * measurement + updates * update)
+    updates = chain.thermalization + (measurements - 1) * chain.updates
+    if updates and not chain.configurations:
+        scale = real.updates(layout.partition, updates) / timed.updates(partition, 1)
+        seconds += scale * _time_update(trial, partition, team)
+    return layout.turns * seconds
 
 
-def _time_measurement(parameters: Parameters, grid: Extents, team: Team, seconds: float) -> float:
-    chain, start = Engine(parameters, team, grid).chain(0), time.perf_counter()
-    while not chain.measured or not _after(start + seconds, team):
-        for _ in chain.advance():
-            if seconds and _after(start + 3 * seconds, team):
-                return (time.perf_counter() - start) * _level_work(parameters) / chain.work
+def _time_measurement(
+    parameters: Parameters, partition: Partition, team: Team, seconds: float
+) -> float:
+    engine = Engine(parameters, team, partition, lambda: time.perf_counter() > limit)
+    chain, start = engine.chain(0), time.perf_counter()
+    limit = start + 3 * seconds if seconds else math.inf
+    with closing(engine):
+        while not chain.measured or not _after(start + seconds, team):
+            for _ in chain.advance():
+                if _after(limit, team):
+                    return (time.perf_counter() - start) * _level_work(parameters) / chain.work
     return (time.perf_counter() - start) / chain.measured
 
 
-def _time_update(parameters: Parameters, grid: Extents, team: Team) -> float:
+def _time_update(parameters: Parameters, partition: Partition, team: Team) -> float:
     endless = _changed(parameters, chain=_changed(parameters.chain, thermalization=10**9))
-    chain = Engine(endless, team, grid).chain(0)
-    steps, count = chain.advance(), 0
+    steps, count = Engine(endless, team, Partition(partition.grid)).chain(0).advance(), 0
     next(steps)
     start = time.perf_counter()
     while not count or not _after(start + _SECONDS / 2, team):
@@ -80,7 +87,7 @@ def _stand_in(parameters: Parameters, grid: Extents) -> Extents:
     reach = max((abs(c) for section in sections for r in section.separations for c in r), default=0)
     least = max(4, reach + 2 + reach % 2)  # r = L − 1 would be a case of its own
     time_extent, *space = parameters.lattice.size
-    blocks = (min(n // ranks, _LARGEST_EXTENT) for n, ranks in zip(space, grid, strict=True))
+    blocks = (min(n, _LARGEST_EXTENT) for n in Block(parameters.lattice.size, grid).shape)
     return time_extent, *(min(max(b, least), n) for b, n in zip(blocks, space, strict=True))
 
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -25,13 +24,7 @@ from mlsim._storage.sealed import UNREADABLE, is_whole
 
 
 class Fields:
-    """Made on rank 0 and handed to the others, so that all see the same list of fields.
-
-    `start` and the entries of `configurations` are opaque to callers, who hand them to `read`.
-    """
-
-    start: Any
-    configurations: Any
+    """Made on rank 0 and handed to the others, so that all see the same list of fields."""
 
     def __init__(self, parameters: Parameters) -> None:
         self._parameters = parameters
@@ -94,7 +87,7 @@ class Fields:
         self._is_new = True
 
     def read(
-        self, field: Any, block: Block, team: Team, warn: Callable[[str], None]
+        self, field: StoredField, block: Block, team: Team, warn: Callable[[str], None]
     ) -> Iterator[np.ndarray]:
         """Yield the planes of a field. Warn if it is measured on and foreign. Collective."""
         lattice = self._parameters.lattice

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import math
 import os
-import socket
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
-from mlsim._errors import InputError
 from mlsim._multilevel.cost import memory_per_rank
 from mlsim._observables.datasets import shapes
-from mlsim._parallel import Team
 from mlsim._parameters import Parameters
 from mlsim._simulation.layout import Layout
 
@@ -29,7 +26,7 @@ SUMMARY_BYTES = 300 * MEBIBYTE
 
 def rank_bytes(parameters: Parameters, layout: Layout) -> int:
     """Return the peak resident memory of a rank at work. Local."""
-    return PROGRAM_BYTES + memory_per_rank(parameters, layout.grid, layout.turns)
+    return PROGRAM_BYTES + memory_per_rank(parameters, layout.partition, layout.turns)
 
 
 def results_bytes(parameters: Parameters, measurements: int) -> int:
@@ -38,24 +35,14 @@ def results_bytes(parameters: Parameters, measurements: int) -> int:
     return 8 * one * measurements * parameters.chain.replicas
 
 
+def share(limit: int, ranks: int) -> float:
+    """Return the resident bytes that each of `ranks` ranks may have on a node with this `limit`."""
+    return (limit - SHARED_BYTES) / ranks + SHARED_BYTES
+
+
 def ranks_that_fit(parameters: Parameters, layout: Layout) -> int:
     """Return how many ranks this node has the memory for. Local."""
     return (node_limit()[0] - SHARED_BYTES) // (rank_bytes(parameters, layout) - SHARED_BYTES)
-
-
-def check_memory(parameters: Parameters, layout: Layout, world: Team) -> None:
-    """Raise `InputError` if the ranks of some node cannot fit in its memory. Collective."""
-    host = socket.gethostname()
-    neighbours = world.allgather(host).count(host)
-    with world.together():
-        if neighbours > ranks_that_fit(parameters, layout):
-            limit, origin = node_limit()
-            raise InputError(
-                f"{parameters.source}: lattice.size: the run needs "
-                f"{in_units(rank_bytes(parameters, layout))} of memory per rank, with "
-                f"{neighbours} on {host}, but {origin} is {in_units(limit)}. Use more nodes or "
-                "more memory, or a smaller lattice, or fewer separations, levels or replicas."
-            )
 
 
 def node_limit() -> tuple[int, str]:

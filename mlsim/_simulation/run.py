@@ -1,6 +1,6 @@
 """The run loop. Collective.
 
-The groups of ranks work on their own for a round of about a second. Then all report to rank 0,
+The replica teams work on their own for a round of about a second. Then all report to rank 0,
 which decides whether to write the output and whether to go on.
 """
 
@@ -9,23 +9,26 @@ from __future__ import annotations
 import sys
 import time
 import traceback
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
+from mlsim import _parallel
 from mlsim._errors import InputError, MlsimError
-from mlsim._parallel import Team, world
+from mlsim._parallel import Team
 from mlsim._parameters import Parameters
-from mlsim._simulation.funnel import funnel
-from mlsim._simulation.keeper import Keeper, Outset
+from mlsim._simulation.checkpointer import Checkpointer, Start
+from mlsim._simulation.gathering import gather_checkpoint
+from mlsim._simulation.hosts import SpareRanks, assign_ranks
 from mlsim._simulation.launcher import check_launcher
-from mlsim._simulation.layout import Layout, choose_layout
-from mlsim._simulation.memory import check_memory
+from mlsim._simulation.layout import Layout
 from mlsim._simulation.reporting import Reporter
 from mlsim._simulation.stopping import Signals
 from mlsim._storage.sealed import fingerprint
 
 if TYPE_CHECKING:
     from mlsim._analysis.results import Results
+    from mlsim._simulation.replicas import ReplicaTeam
 
 
 def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) -> Results:
@@ -62,8 +65,9 @@ def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) ->
     from mlsim._analysis.results import load
 
     if comm is None:
-        check_launcher(world())
-    team = (world() if comm is None else Team(comm)).split(0)  # apart from the caller's messages
+        check_launcher(_parallel.world())
+    given = _parallel.world() if comm is None else Team(comm)
+    team = given.split(0)  # apart from the caller's messages
     try:
         if team.any(not isinstance(parameters, Parameters)):
             raise InputError("mlsim.run takes Parameters: use mlsim.Parameters.from_file(path).")
@@ -88,57 +92,69 @@ def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) ->
 
 def simulate(
     parameters: Parameters,
-    team: Team,
+    world: Team,
     signals: Signals,
     reporter: Reporter,
     started: float,
     overwrite: bool,
 ) -> None:
     """Bring the output to its number of measurements. `started` is the job's first `time.time`."""
-    layout = choose_layout(parameters, team.size)
-    check_memory(parameters, layout, team)
-    keeper: Any = None  # on rank 0 alone
-    with ExitStack() as cleanup:
-        with team.together():
-            if team.is_root:
-                keeper = Keeper(parameters, layout, reporter, started)
-                cleanup.callback(keeper.output.close)
-        outset = team.on_root(lambda: keeper.open(overwrite))
-        if outset.stored and len(set(team.allgather(fingerprint(outset.stored)))) > 1:
-            raise MlsimError(
-                f"the nodes do not all see the same {parameters.job.output}. Keep it on a shared "
-                "file system; if it is on one, wait a minute for their caches and try again."
-            )
-        if not outset.finished:
-            _work(parameters, layout, outset, team, signals, keeper)
+    layout, working = assign_ranks(parameters, world)
+    spare = SpareRanks(world, working, signals)
+
+    def job(team: Team) -> None:
+        checkpointer: Any = None  # on rank 0 alone
+        with ExitStack() as cleanup:
+            with team.together():
+                if team.is_root:
+                    checkpointer = Checkpointer(parameters, layout, reporter, started)
+                    cleanup.callback(checkpointer.output.close)
+            start = team.on_root(lambda: checkpointer.open(overwrite))
+            if start.stored and len(set(team.allgather(fingerprint(start.stored)))) > 1:
+                raise MlsimError(
+                    f"the nodes do not all see the same {parameters.job.output}. Keep it on a "
+                    "shared file system; if it is on one, wait a minute for their caches and try "
+                    "again."
+                )
+            if not start.finished:
+                with _replica_team(parameters, layout, start, team, signals) as replicas:
+                    _work(replicas, layout, team, checkpointer, spare)
+
+    spare.run(job)
 
 
-def _work(
-    parameters: Parameters,
-    layout: Layout,
-    outset: Outset,
-    team: Team,
-    signals: Signals,
-    keeper: Any,
-) -> None:
-    from mlsim._simulation.group import Group  # imports numba, which bad input need not wait for
+@contextmanager
+def _replica_team(
+    parameters: Parameters, layout: Layout, start: Start, team: Team, signals: Signals
+) -> Iterator[ReplicaTeam]:
+    from mlsim._simulation.replicas import ReplicaTeam  # bad input need not wait for numba
 
-    number = team.rank // layout.group_size
+    number = team.rank // layout.partition.ranks
     with ExitStack() as cleanup:
         members = team.split(number)
         cleanup.callback(members.free)
         with team.together():
-            group = Group(parameters, outset.fields, layout, number, members, outset.stored)
-        worked = False
-        while True:
-            reports = team.gather(group.report(signals))
-            verdict = team.broadcast(keeper and keeper.judge(reports, worked))
-            if verdict.write:
-                funnel(group.snapshots(), team, layout.group_size, keeper and keeper.write)
-            if verdict.error:
-                raise verdict.error
-            if verdict.finished:
-                return
-            seconds, until_measurement = team.broadcast(keeper and keeper.next_round())
-            group.work(seconds, signals, until_measurement)
-            worked = True
+            replicas = ReplicaTeam(
+                parameters, start.fields, layout, number, members, start.stored, signals
+            )
+            cleanup.callback(replicas.close)
+        yield replicas
+
+
+def _work(
+    replicas: ReplicaTeam, layout: Layout, team: Team, checkpointer: Any, spare: SpareRanks
+) -> None:
+    worked = False
+    while True:
+        spare.listen()
+        reports = team.gather(replicas.report())
+        decision = team.broadcast(checkpointer and checkpointer.decide(reports, worked))
+        if decision.write:
+            write = checkpointer and checkpointer.write
+            gather_checkpoint(replicas.checkpoint(), team, layout.partition.ranks, write)
+        if decision.error:
+            raise decision.error
+        if decision.finished:
+            return
+        replicas.work(*team.broadcast(checkpointer and checkpointer.next_round()))
+        worked = True

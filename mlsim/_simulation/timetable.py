@@ -10,7 +10,7 @@ from mlsim._parameters import Parameters
 from mlsim._parameters.sections import Job
 from mlsim._simulation.stopping import time_limit
 
-ROUND = 1.0  # seconds that the groups work before all ranks confer
+ROUND = 1.0  # seconds that the teams work before all ranks confer
 WRITING_SHARE = 0.005  # of the run time
 _DEFAULT_INTERVAL = Job().checkpoint_every
 

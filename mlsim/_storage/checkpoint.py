@@ -38,27 +38,27 @@ class Part:
     index: Region = ()
 
 
-def split_snapshot(replica: int, snapshot: Snapshot, block: Block) -> Iterator[list[Part]]:
-    """Yield this rank's share of a snapshot, in as many messages as the group's other ranks."""
-    group = _group(replica)
+def split_snapshot(replica: int, snapshot: Snapshot, block: Block) -> Iterator[Part]:
+    """Yield this rank's share of a snapshot."""
+    folder = _folder(replica)
     header = {
         "counters": snapshot.counters,
         "shared": list(snapshot.shared),
         "sites": {name: data.count for name, data in snapshot.sites.items()},
     }
-    common = [Part(f"{group}/header", np.frombuffer(json.dumps(header).encode(), np.uint8))]
-    common += [Part(f"{group}/shared/{name}", values) for name, values in snapshot.shared.items()]
-    yield common if block.rank == 0 else []
+    if block.rank == 0:
+        yield Part(f"{folder}/header", np.frombuffer(json.dumps(header).encode(), np.uint8))
+        yield from (Part(f"{folder}/shared/{name}", v) for name, v in snapshot.shared.items())
     for name, data in snapshot.sites.items():
         for number, piece in enumerate(data):
             shape = (data.count, *block.space, *piece.shape[len(block.shape) :])
             for values, region in _slabs(piece, block):
                 index = (slice(number, number + 1), *region)
-                yield [Part(f"{group}/sites/{name}", values[np.newaxis], shape, index)]
+                yield Part(f"{folder}/sites/{name}", values[np.newaxis], shape, index)
 
 
 def write_parts(file: h5py.File, parts: Iterable[Part]) -> None:
-    """Put each part in its place. A part of a distributed array is one chunk."""
+    """Put each part in its place. A distributed array's chunks are shaped as its first part."""
     dataset, name = None, None
     for part in parts:
         if part.shape is None:
@@ -67,7 +67,7 @@ def write_parts(file: h5py.File, parts: Iterable[Part]) -> None:
         if dataset is None or part.name != name:
             name, values = part.name, part.values
             chunks = values.shape if values.size else None
-            dataset = file.create_dataset(
+            dataset = file.get(name) or file.create_dataset(
                 name, part.shape, values.dtype, chunks=chunks, fletcher32=bool(chunks)
             )
         dataset[part.index] = part.values
@@ -75,24 +75,24 @@ def write_parts(file: h5py.File, parts: Iterable[Part]) -> None:
 
 def read_snapshot(file: h5py.File, replica: int, block: Block) -> Snapshot | None:
     """Return a block's view of a replica's snapshot, valid while `file` is open. Local."""
-    group = file.get(_group(replica))
-    if group is None:
+    folder = file.get(_folder(replica))
+    if folder is None:
         return None
-    header = json.loads(group["header"][()].tobytes())
+    header = json.loads(folder["header"][()].tobytes())
 
     def piece(name: str, number: int) -> np.ndarray:
-        return group["sites"][name][number, *block.region]
+        return folder["sites"][name][number, *block.region]
 
     return Snapshot(
         header["counters"],
-        {name: group["shared"][name][...] for name in header["shared"]},
+        {name: folder["shared"][name][...] for name in header["shared"]},
         {name: SiteData(count, partial(piece, name)) for name, count in header["sites"].items()},
     )
 
 
 def stored_links(file: h5py.File, replica: int) -> h5py.Dataset:
     """Return a replica's links, as (T, *space, direction, N − 1, N) complex64. Local."""
-    return file[_group(replica)]["sites/links"]
+    return file[_folder(replica)]["sites/links"]
 
 
 def stored_parameters(path: Path, mend: str = "Name the output file of a run.") -> Parameters:
@@ -104,7 +104,7 @@ def stored_parameters(path: Path, mend: str = "Name the output file of a run.") 
     return parameters
 
 
-def _group(replica: int) -> str:
+def _folder(replica: int) -> str:
     return f"checkpoint/replicas/{replica}"
 
 

@@ -36,6 +36,7 @@ class Scheme:
     def applied(self, parameters: Parameters) -> Parameters | None:
         """Return `parameters` with this scheme, or None if it cannot give their Wilson loops."""
         document = tomllib.loads(parameters.to_toml()) | self.sections()
+        document["job"].pop("slices", None)  # it was meant for other levels
         try:
             return Parameters.from_dict(document, parameters.source)
         except InputError:

@@ -11,6 +11,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from mlsim._multilevel import hierarchy
+from mlsim._multilevel.partition import Partition
+from mlsim._multilevel.speed import Model
 from mlsim._observables.selection import observables
 from mlsim._parameters import Level
 from mlsim._tuning.scheme import Scheme
@@ -80,7 +82,10 @@ class Timing:
             samples *= level.samples
             links = len(hierarchy.interior(level.slices, len(size)))
             seconds += samples * level.updates * self.update(links, level)
-        return seconds + samples * size[0] / len(_SLICE) * per_sample
+        seconds += samples * size[0] / len(_SLICE) * per_sample
+        # The parts were timed on blocks alone. The model says what dealing out slices saves.
+        model, partition = Model(parameters), self._bench.partition(parameters)
+        return seconds * model.measurement(partition) / model.measurement(Partition(partition.grid))
 
 
 def _seconds(function: Callable[[], object]) -> float:

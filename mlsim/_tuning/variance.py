@@ -42,10 +42,11 @@ class Spread(NamedTuple):
 def spread(terms: dict[Vector, np.ndarray], block: Block, team: Team) -> Spread:
     """Summarise `terms`: for each displacement, the values at the block's sites. Collective."""
     values, sites = np.array(list(terms.values())), math.prod(block.space)
-    mean, size = team.sum(np.array([values.mean(), abs(values).mean()])) / team.size
+    share = block.volume / sites
+    mean, size = team.sum(share * np.array([values.mean(), abs(values).mean()]))
     unit = size + _TINY
     values = (values - mean) / unit
-    distance, square = team.sum(np.array([abs(values).mean(), np.mean(values**2)])) / team.size
+    distance, square = team.sum(share * np.array([abs(values).mean(), np.mean(values**2)]))
 
     modes = np.array(list(itertools.product((-1, 0, 1), repeat=len(block.space))))
     midpoints = block.coordinates() + np.array(list(terms))[:, np.newaxis] / 2

@@ -11,13 +11,17 @@ import numpy as np
 from mlsim._chain import Engine
 from mlsim._lattice.decomposition import Extents
 from mlsim._multilevel import hierarchy
+from mlsim._multilevel.dealing import Dealer, SliceTeam
+from mlsim._multilevel.partition import Batching, Partition
 from mlsim._multilevel.recursion import Recursion
+from mlsim._multilevel.speed import Model
 from mlsim._observables.polyakov import Polyakov
-from mlsim._observables.selection import observables
+from mlsim._observables.selection import observables, operators
 from mlsim._observables.wilson import Wilson
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
 from mlsim._simulation.fields import Fields
+from mlsim._simulation.planner import partitions
 from mlsim._tuning.scheme import Scheme
 from mlsim._tuning.variance import Spread, spread
 
@@ -32,6 +36,10 @@ class Budget:
     def __init__(self, seconds: float, team: Team) -> None:
         self.seconds, self._team, self._start = seconds, team, time.monotonic()
 
+    def is_over(self) -> bool:
+        """Return whether the time has passed, by this rank's clock. Local."""
+        return time.monotonic() > self._start + self.seconds
+
     def used(self) -> float:
         """Return the share that has passed, by rank 0's clock."""
         return self._team.broadcast((time.monotonic() - self._start) / self.seconds)
@@ -42,11 +50,12 @@ class Workbench:
 
     def __init__(self, target: Parameters, team: Team, grid: Extents, budget: Budget) -> None:
         self.target, self.team, self.budget = target, team, budget
-        engine = Engine(target, team, grid)
+        engine = Engine(target, team, Partition(grid))
         self.lattice, self._chain = engine.lattice, engine.chain(_REPLICA)
         self.updater = self._chain.updater
         self._fields: list[np.ndarray] = []
         self._tick = 2**16
+        self._slice_teams: dict[Extents, SliceTeam] = {}
 
     def ticks(self, count: int) -> int:
         """Return the first of `count` ticks that were not used before."""
@@ -86,6 +95,20 @@ class Workbench:
         settings = self.target.chain
         self.updater.update(self.lattice.all_links, settings, self.ticks(settings.heatbath))
 
+    def partition(self, parameters: Parameters) -> Partition:
+        """Return the fastest way for the ranks to share a measurement of `parameters`."""
+        grid = self.lattice.block.grid
+        candidates = [p for p in partitions(parameters, self.team.size) if p.grid == grid]
+        return min(candidates or [Partition(grid)], key=Model(parameters).measurement)
+
+    def _dealer(self, parameters: Parameters, partition: Partition) -> Dealer | None:
+        if not (grid := partition.slice_grid):
+            return None
+        if grid not in self._slice_teams:
+            self._slice_teams[grid] = SliceTeam(self.lattice, grid)
+        team = self._slice_teams[grid]
+        return Dealer(team, operators(observables(parameters, team.lattice)), self.budget.is_over)
+
     def averages(self, scheme: Scheme, counts: Iterator[int]) -> Iterator[tuple[int, Spread]]:
         """Go on averaging on the outermost slices, and yield the outcome at each of `counts`.
 
@@ -96,17 +119,21 @@ class Workbench:
         outermost, *inner = hierarchy.levels(parameters)
         (observable,) = observables(parameters, self.lattice)
         assert isinstance(observable, Polyakov | Wilson)
-        span = hierarchy.batch_span(self.lattice.block.volume)
+        partition, lattice = self.partition(parameters), self.lattice
+        batching = Batching([outermost, *inner], lattice.size, lattice.theory.colors, partition)
+        dealer = self._dealer(parameters, partition)
         means: dict[int, np.ndarray] = {}
         done = 0
         for count in counts:
             levels = [replace(outermost, samples=count - done), *inner]
-            recursion = Recursion(levels, [observable.operator], self.updater, span, True)
+            recursion = Recursion(
+                levels, [observable.operator], self.updater, batching, dealer, keep_outermost=True
+            )
             for _ in recursion.run(self.ticks(recursion.ticks())):
                 if self.budget.used() > 1:
                     return
-            for start, factors in sorted(recursion.frames[0].products.items()):
-                (latest,) = factors.values()
+            for (_, start), frame in sorted(recursion.frames.items()):
+                (latest,) = frame.product.values()
                 if done:
                     latest *= (count - done) / done
                     latest += means[start]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from mlsim._lattice.field import Lattice
@@ -18,20 +20,41 @@ class Generator:
         if name == "philox":
             self.state = philox.initial_state(seed, replica)
             return
-        layout, times = lattice.layout, lattice.size[0]
-        shape = times, layout.own_vectors, ranlux.WORDS, layout.width
-        self.state = aligned_zeros(shape, np.int32)
-        self.state[:, :, 0] = 1  # unused lanes run too, and an all-zero state would stay zero
-        sites = lattice.to_sites(layout.neighbours.global_site).ravel()
+        self.state = _ranlux_planes(lattice)
+        sites = lattice.to_sites(lattice.lanes.neighbours.global_site).ravel()
+        times = len(self.state)
         self.restore(SiteData(times, lambda t: ranlux.initial_state(seed, replica, t, sites)))
+
+    @property
+    def per_site(self) -> bool:
+        """Whether `state` is (t, vector, …, lane), or the same everywhere and for ever."""
+        return self.name == "ranlux"
+
+    def moved(self, lattice: Lattice) -> Generator:
+        """Return this generator for another block. Any planes of its state are yet to be filled."""
+        other = copy.copy(self)
+        other._lattice = lattice
+        if self.per_site:
+            other.state = _ranlux_planes(lattice)
+        return other
 
     def snapshot(self) -> SiteData | None:
         """Return the state, if there is more to it than the seed and the tick."""
-        if self.name == "philox":
+        if not self.per_site:
             return None
         return SiteData(len(self.state), lambda t: self._lattice.to_sites(self.state[t]))
 
     def restore(self, planes: SiteData) -> None:
         """Take up the state of `snapshot`."""
-        for plane, values in zip(self.state, planes, strict=True):
-            self._lattice.from_sites(values, plane)
+        for t, values in enumerate(planes):
+            self.clear(t)
+            self._lattice.from_sites(values, self.state[t])
+
+    def clear(self, t: int) -> None:
+        """Prepare a plane of the state: unused lanes run too, and zeros would stay zeros."""
+        self.state[t, :, 0] = 1
+
+
+def _ranlux_planes(lattice: Lattice) -> np.ndarray:
+    shape = lattice.size[0], lattice.lanes.own_vectors, ranlux.WORDS, lattice.lanes.width
+    return aligned_zeros(shape, np.int32)

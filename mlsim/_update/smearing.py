@@ -27,7 +27,7 @@ class Smearing:
 
     def __init__(self, lattice: Lattice, steps: Sequence[int], alpha: float) -> None:
         self.steps, self._alpha, self._lattice = steps, float(alpha), lattice
-        self._spare = [GaugeField(lattice) for _ in range(min(2, max(steps)))]
+        self._spare = [GaugeField(lattice, times=()) for _ in range(min(2, max(steps)))]
 
     def spatial_links(self, times: Iterable[int]) -> LinkSet:
         """Return the spatial links at `times`, with their spatial staples."""

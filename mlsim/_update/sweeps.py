@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
 from mlsim._lattice.field import GaugeField
-from mlsim._lattice.stencil import LinkSet, Theory, Tour, sites
+from mlsim._lattice.halo import HaloTables, swept_sites
+from mlsim._lattice.stencil import LinkSet, Theory, Tour
 from mlsim._simd.kernel import kernel
 from mlsim._simd.memory import Array
 from mlsim._simd.values import Integer, Real
@@ -50,15 +52,14 @@ class Updater:
         self._sweep(self._overrelax, links)
 
     def _sweep(self, run: Callable[..., None], links: LinkSet, *arguments: Any) -> None:
-        lattice, field = self.field.lattice, self.field.links
-        for stage, halo in zip(lattice.layout.stages, lattice.halos, strict=True):
-            run(Tour(field, lattice.layout.neighbours, links, stage.vectors), *arguments)
-            halo.refresh(field, links)
-        self.work += len(links.visited) * lattice.block.volume * lattice.team.size
+        lattice, lanes = self.field.lattice, self.field.lattice.lanes
+        tour = Tour(self.field.links, lanes.neighbours, links, lanes.sweep_order)
+        lattice.halo.run(run, tour, *arguments)
+        self.work += len(links.visited) * math.prod(lattice.block.space)
 
 
-def _overrelax(theory: Theory, tour: Tour) -> None:
-    for site in sites(theory, tour):
+def _overrelax(theory: Theory, tour: Tour, halo: HaloTables) -> None:
+    for site in swept_sites(theory, tour, halo):
         for t, mu in site.links():
             staples = site.staples(t, mu)
             site.store(t, mu, link.overrelax(site.link(t, mu), staples))
@@ -68,11 +69,12 @@ def _heatbath(
     rng: str,
     theory: Theory,
     tour: Tour,
+    halo: HaloTables,
     beta: Real,
     state: Array,
     tick: Integer,
 ) -> None:
-    for site in sites(theory, tour):
+    for site in swept_sites(theory, tour, halo):
         for t, mu in site.links():
             staples = site.staples(t, mu)
             draw = link.stream(rng, state, site, t, mu, tick)

@@ -47,15 +47,28 @@ def test_the_plan_counts_the_work_and_scales_the_timing_to_it(plan, monkeypatch)
         level=LEVELS,
         job={"grid": [2, 2, 2]},
     )
-    assert rows["Ranks"] == "16 ranks in 2 groups for 2 replicas, process grid 2 x 2 x 2"
+    assert rows["Ranks"] == "16 ranks in 2 teams for 2 replicas, process grid 2 x 2 x 2"
     assert rows["Block per rank"] == "4 x 4 x 4"
     # Per spatial site: 32 links, less 3 on each of the 2 or 4 frozen planes. 6 sweeps an update.
     levels = 3 * 2 * 26 + 3 * 100 * 20
     total = 2 * 6 * 8**3 * ((50 + 999 * 10) * 32 + 1000 * levels)
     assert rows["Link updates"].startswith(f"{total:.3g} in all")
     seconds = parse_duration(rows["Estimated time"].partition(",")[0])
-    assert seconds == pytest.approx(total * 1e-6 / 16, abs=1)
-    assert "without communication" in rows["Estimated time"]
+    assert seconds > total * 1e-6 / 16
+    assert "and the model" in rows["Estimated time"]
+    assert rows["Efficiency"].endswith("(a model)")
+
+    rows = plan(lattice={"size": [8] * 4}, chain=chain, level=LEVELS)
+    seconds = parse_duration(rows["Estimated time"].partition(",")[0])
+    assert seconds == pytest.approx(total * 1e-6, rel=0.05)
+
+
+def test_the_plan_names_the_slices_the_unequal_blocks_and_the_spare_ranks(plan):
+    job = {"slices": 2, "grid": [2, 1, 1]}
+    rows = plan("--ranks", "5", lattice={"size": [4, 6, 4, 4]}, level=LEVELS, job=job)
+    assert rows["Ranks"] == "4 ranks, 2 slices of level 2 at a time, process grid 2 x 1 x 1"
+    assert rows["Block per rank"].startswith("up to 4 x 4 x 4 in those slices, else ")
+    assert rows["Spare ranks"].startswith("1 of the 5 ranks waits idle")
 
 
 @pytest.mark.parametrize("level", [None, LEVELS])
@@ -67,7 +80,7 @@ def test_a_block_smaller_than_the_separation_can_be_timed(plan, level):
 @pytest.mark.parametrize(
     ("options", "complaint"),
     [
-        (["--ranks", "7"], "Use 4 or 8 ranks"),
+        (["--ranks", "3", "--set", "job.grid=[2,2,1]"], "this takes 4 ranks"),
         (["--ranks", "0"], "not positive"),
         (["--ranks", "2", "--set", "lattice.size=[1024,1024,1024,1024]"], "memory per rank"),
         (["--set", "chain.start=no/such.file"], "chain.start"),

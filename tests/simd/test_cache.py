@@ -52,6 +52,18 @@ def test_another_cpu_or_an_edited_source_changes_the_key(tmp_path, monkeypatch):
     assert len(keys) == 3
 
 
+def test_an_edit_to_a_module_that_a_kernel_imports_changes_its_name(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "__file__", str(tmp_path / "_simd" / "cache.py"))
+    (folder := tmp_path / "_observables").mkdir()
+    (folder / "a.py").write_text("from mlsim._observables.b import x")
+    (folder / "b.py").write_text("from mlsim._observables.c import y")
+    digests = []
+    for name, text in ("c", "y = 1"), ("unrelated", ""), ("c", "y = 2"):
+        (folder / f"{name}.py").write_text(text)
+        digests.append(cache.source_digest.__wrapped__("mlsim._observables.a"))
+    assert digests[0] == digests[1] != digests[2]
+
+
 def test_processes_that_start_together_build_once():
     script = (
         "import time; from mlsim._simd.cache import cached;"

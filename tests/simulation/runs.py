@@ -9,7 +9,6 @@ import pytest
 
 from mlsim._chain import Chain
 from mlsim._parallel import Team
-from mlsim._simulation import group
 from mlsim._simulation.reporting import Reporter
 from mlsim._simulation.run import simulate
 from mlsim._simulation.stopping import Signals, Stopped
@@ -37,7 +36,7 @@ def run(parameters, team=None, overwrite=False):
 
 
 def after_steps(patch, steps, action):
-    """Call `action` once the chains have taken `steps` steps. The ranks confer at every step."""
+    """Call `action` once the chains have taken `steps` steps."""
     advance, taken = Chain.advance, [0]
 
     def counting(chain):
@@ -53,7 +52,6 @@ def after_steps(patch, steps, action):
             yield
 
     patch.setattr(Chain, "advance", counting)
-    patch.setattr(group, "PATIENCE", 0)
 
 
 def run_steps(parameters, steps, team=None):

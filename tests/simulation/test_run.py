@@ -9,6 +9,7 @@ import pytest
 import mlsim
 from mlsim._chain import Engine
 from mlsim._lattice.decomposition import Block
+from mlsim._multilevel.partition import Partition
 from mlsim._parallel import Team
 from mlsim._simulation import timetable
 from mlsim._storage.attributes import FORMAT_VERSION
@@ -36,7 +37,7 @@ def output(tmp_path):
 def test_the_output_holds_what_the_chain_measures(output):
     parameters = two_levels(output, chain={"replicas": 2})
     results = mlsim.run(parameters)
-    chain, values = Engine(parameters, Team(), (1, 1, 1)).chain(1), []
+    chain, values = Engine(parameters, Team(), Partition((1, 1, 1))).chain(1), []
 
     def measure():
         for _ in range(2):
@@ -44,7 +45,7 @@ def test_the_output_holds_what_the_chain_measures(output):
 
     list(measure())
     with h5py.File(output) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert file.attrs["mlsim_version"] == mlsim.__version__
         assert mlsim.Parameters.from_toml(file.attrs["input"]) == parameters
         assert file["polyakov/separations"][()].tolist() == [[1, 0, 0], [2, 0, 0]]

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from mlsim._errors import InputError
-from mlsim._lattice.decomposition import Block, choose_grid
+from mlsim._lattice.decomposition import Block, compact_grid
 from mlsim._storage.gauge.reading import Reader, read_header
 
 SAMPLES = Path(__file__).resolve().parents[4] / "shared" / "gauge-files"
@@ -20,7 +20,7 @@ def test_files_of_other_codes_give_their_known_values(team):
         path = SAMPLES / known["file"]
         header = read_header(path, known["size"] if "bare" in path.name else None)
         assert list(header.size) == known["size"]
-        block = Block(header.size, choose_grid(header.size[1:], team.size), team.rank)
+        block = Block(header.size, compact_grid(header.size[1:], team.size), team.rank)
         reader = Reader(path, header, block, team, lambda message: None)
         if not known["valid"]:
             with pytest.raises(InputError, match=r"checksum mismatch.*192 links are not unitary"):

@@ -22,7 +22,7 @@ from mlsim._storage.output import START_AFRESH, Output
 
 
 @dataclass(frozen=True)
-class Outset:
+class Start:
     """What all ranks need to begin: the gauge files, and the output if that is to be continued."""
 
     fields: Fields
@@ -31,7 +31,7 @@ class Outset:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Decision:
     """What follows a round: whether to `write`, and then whether to end, and with what error."""
 
     write: bool
@@ -39,7 +39,7 @@ class Verdict:
     error: MlsimError | None = None
 
 
-class Keeper:
+class Checkpointer:
     """Takes the output's lock, or raises `InputError`. `started` is the job's first `time.time`."""
 
     def __init__(
@@ -54,7 +54,7 @@ class Keeper:
         self._shown: int | None = None  # measurements per replica in the output, if there is one
         self.output = Output(parameters.job.output)
 
-    def open(self, overwrite: bool) -> Outset:
+    def open(self, overwrite: bool) -> Start:
         """Take up the existing output, if any, and check all that can be checked beforehand."""
         fields, history, replicas = self._fields, self._history, 0
         if not overwrite and self.output.recover(self._reporter.warn):
@@ -63,45 +63,47 @@ class Keeper:
             self._shown = min(history.counts)
         elif not overwrite:
             fields.check_targets()
-        fields.check_sources(history.counts, replicas)
+        fields.check_sources(history.counts, replicas, self._reporter.warn)
         self._reporter.begin(
             self._layout, self._progress() if replicas else None, finished=self._finished()
         )
-        return Outset(fields, self.output.path if replicas else None, self._finished())
+        return Start(fields, self.output.path if replicas else None, self._finished())
 
     def next_round(self) -> tuple[float, bool]:
         """Return the seconds of the next round, and whether a measurement is to end it.
 
-        Between two measurements a chain is quickest to write. Several groups would have to wait.
+        Between two measurements a chain is quickest to write. Several teams would have to wait.
         """
-        eager = self._layout.groups == 1 and self._timetable.write_is_cheap()
+        eager = self._layout.teams == 1 and self._timetable.write_is_cheap()
         return self._timetable.round_length(), eager
 
-    def judge(self, reports: Sequence[Report], worked: bool) -> Verdict:
+    def decide(self, reports: Sequence[Report], worked: bool) -> Decision:
         """Take in all ranks' reports, after a round or before the first."""
         for report in reports:
             self._take(report)
         counts = self._history.counts
         if any(counts[r] != n for report in reports for r, n in report.measured.items()):
             edited = f"{self.output.name} has been edited: its results do not fit its checkpoint."
-            return Verdict(write=False, error=InputError(f"{edited} {START_AFRESH}"))
+            return Decision(write=False, error=InputError(f"{edited} {START_AFRESH}"))
         self._reporter.advance(self._progress())
         if failure := next((report.failure for report in reports if report.failure), None):
-            return Verdict(not any(report.owes_field for report in reports), error=failure)
+            return Decision(not any(report.owes_field for report in reports), error=failure)
         if self._finished():
-            return Verdict(write=True, finished=True)
+            return Decision(write=True, finished=True)
         reason = next((report.signal for report in reports if report.signal), None)
         if self.output.stop_requested():
             reason = f"the stop file {self.output.name}.stop"
         if worked:
             reason = reason or self._timetable.time_is_up()
         if reason:
-            return Verdict(write=True, error=self._stopped(reason))
+            return Decision(write=True, error=self._stopped(reason))
         if not worked:
-            return Verdict(write=self._shown is None)
+            return Decision(write=self._shown is None)
         news = min(self._history.counts) != self._shown
         timetable = self._timetable
-        return Verdict(write=timetable.checkpoint_is_due() or (news and timetable.write_is_cheap()))
+        return Decision(
+            write=timetable.checkpoint_is_due() or (news and timetable.write_is_cheap())
+        )
 
     def write(self, parts: Iterable[Part]) -> None:
         """Replace the output by one with all measurements and the chains' `parts`."""

@@ -1,4 +1,4 @@
-"""A group of ranks at work on its replicas. Everything here is collective in the group."""
+"""A team of ranks at work on its replicas. Everything here is collective in the team."""
 
 from __future__ import annotations
 
@@ -18,15 +18,14 @@ from mlsim._simulation.layout import Layout
 from mlsim._simulation.reporting import Report
 from mlsim._simulation.stopping import Signals
 from mlsim._storage.checkpoint import Part, read_snapshot, split_snapshot
+from mlsim._storage.gauge.configurations import StoredField
 from mlsim._storage.sealed import open_for_reading
 
-PATIENCE = 0.05  # seconds between two looks at the clock and the signals, on which ranks agree
-
-_MEASURED, _END = object(), object()
+_MEASURED = object()
 
 
-class Group:
-    """The chains of group `number`: as they are in the file `stored`, or else new."""
+class ReplicaTeam:
+    """The chains of team `number`: as they are in the file `stored`, or else new."""
 
     def __init__(
         self,
@@ -36,48 +35,42 @@ class Group:
         number: int,
         team: Team,
         stored: Path | None,
+        signals: Signals,
     ) -> None:
-        self._team, self._fields = team, fields
-        self._engine = Engine(parameters, team, layout.grid)
+        self._team, self._fields, self._signals = team, fields, signals
+        self._engine = Engine(parameters, team, layout.partition, self._pause_is_due)
         self._chains = {r: self._engine.chain(r) for r in layout.replicas_of(number)}
         self._finished: dict[int, list[dict[str, np.ndarray]]] = defaultdict(list)
         self._warnings: list[str] = []
         self._failure: MlsimError | None = None
         self._owes_field = False
-        self._stride = 1
+        self._deadline = 0.0
         for replica in sorted(self._chains.keys() - self._restore(stored)):
             self._load(replica, fields.start)
         self._steps = self._run()
 
-    def work(self, seconds: float, signals: Signals, until_measurement: bool) -> None:
-        """Take at least one step, and go on for `seconds` or until a rank has a signal.
-
-        The ranks confer only every so many steps, and agree on that number as they do.
-        """
-        end = time.monotonic() + seconds
-        while True:
-            start = time.monotonic()
-            for _ in range(self._stride):
-                step = next(self._steps, _END)
-                if step is _END or (step is _MEASURED and until_measurement):
-                    return
-            now = time.monotonic()
-            times = np.array([now - start, end - now]) * 1e9
-            votes = self._team.sum(np.array([*times, bool(signals.received)], np.int64))
-            spent, left = votes[:2] / (1e9 * self._team.size)
-            growth = min(max(left, 0), PATIENCE) / (spent + 1e-9)
-            self._stride = max(1, int(self._stride * min(growth, 2)))
-            if votes[2] or left <= 0:
+    def work(self, seconds: float, until_measurement: bool) -> None:
+        """Take at least one step, and go on for `seconds` or until a rank has a signal."""
+        self._deadline = time.monotonic() + seconds
+        for step in self._steps:
+            if (step is _MEASURED and until_measurement) or self._team.any(self._pause_is_due()):
                 return
 
-    def report(self, signals: Signals) -> Report:
+    def close(self) -> None:
+        """Give up what MPI holds for this team."""
+        self._engine.close()
+
+    def _pause_is_due(self) -> bool:
+        return bool(self._signals.received) or time.monotonic() >= self._deadline
+
+    def report(self) -> Report:
         """Return the news, and forget it. Not collective."""
         finished, self._finished = self._finished, defaultdict(list)
         warnings, self._warnings = self._warnings, []
         if not self._team.is_root:
-            return Report(signals.received)
+            return Report(self._signals.received)
         return Report(
-            signals.received,
+            self._signals.received,
             {
                 replica: {name: np.array([row[name] for row in rows]) for name in rows[0]}
                 for replica, rows in finished.items()
@@ -90,10 +83,11 @@ class Group:
             self._owes_field,
         )
 
-    def snapshots(self) -> Iterator[list[Part]]:
-        """Yield this rank's share of the checkpoint."""
-        for replica, chain in self._chains.items():
-            yield from split_snapshot(replica, chain.snapshot(), self._engine.block)
+    def checkpoint(self) -> Iterator[Part]:
+        """Return this rank's share of the checkpoint. Going through it is not collective."""
+        snapshots = {replica: chain.snapshot() for replica, chain in self._chains.items()}
+        block = self._engine.block
+        return (part for r, one in snapshots.items() for part in split_snapshot(r, one, block))
 
     def _restore(self, stored: Path | None) -> set[int]:
         restored = set()
@@ -105,9 +99,9 @@ class Group:
                         restored.add(replica)
         return restored
 
-    def _load(self, replica: int, path: Path | None) -> None:
-        if path:
-            planes = self._fields.read(path, self._engine.block, self._team, self._warnings.append)
+    def _load(self, replica: int, field: StoredField | None) -> None:
+        if field:
+            planes = self._fields.read(field, self._engine.block, self._team, self._warnings.append)
             self._chains[replica].load(planes)
 
     def _run(self) -> Iterator[object]:

@@ -13,6 +13,8 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,15 +34,23 @@ class Neighbours(NamedTuple):
     global_site: Any  # [vector, lane]: its number in the whole of space
 
 
+class Message(NamedTuple):
+    """Sites that travel to or from another `rank`."""
+
+    rank: int
+    slots: np.ndarray  # (vector, lane): own slots to send, or the ghost slots that are filled
+    directions: int  # bit mu is set if the receiver reads the links U_mu of these sites
+
+
 class Stage(NamedTuple):
     """A part of a sweep and the messages that follow it."""
 
     vectors: np.ndarray  # own vectors, in the order of work
-    outgoing: dict[int, np.ndarray]  # rank: own slots to send, as (vector, lane)
-    incoming: dict[int, range]  # rank: ghost vectors that it fills
+    outgoing: list[Message]
+    incoming: list[Message]
 
 
-class Layout:
+class Lanes:
     """The tables for one block and one vector width. Local."""
 
     def __init__(self, block: Block, width: int) -> None:
@@ -52,10 +62,7 @@ class Layout:
         self.slots = _assign_slots(block.shape, width)
         self.own_vectors = self._colours * math.ceil(block.volume / self._colours / width)
 
-        around = block.coordinates()[:, np.newaxis] + self._offsets
-        owner, site = block.locate(around)
-        slots = self.slots[site]
-        outgoing, incoming = self._plan_messages(owner, slots)
+        slots, outgoing, incoming = self._plan_messages()
         slots = self._by_vector(slots, -1).transpose(0, 2, 1)
         self.neighbours = self._tabulate(slots)
         self.vectors = self.first_scratch + d * d
@@ -64,6 +71,7 @@ class Layout:
             for stage, vectors in enumerate(self._order_work(slots))
         ]
         self.all_vectors = np.arange(self.own_vectors, dtype=np.int32)
+        self.sweep_order = np.concatenate([stage.vectors for stage in self.stages])
 
     def _by_vector(self, values: np.ndarray, padding: int) -> np.ndarray:
         """Rearrange (site, …) as (vector, lane, …)."""
@@ -76,40 +84,49 @@ class Layout:
         cut = [axis for axis, ranks in enumerate(self.block.grid) if ranks > 1]
         return 2 ** (cut[-1] + 1) if cut else 1
 
-    def _message_stage(self, slots: np.ndarray, rank: int) -> np.ndarray:
-        """Return the stage after which the sites at `slots` travel to or from `rank`.
+    def _message_stage(self, points: np.ndarray, rank: int) -> np.ndarray:
+        """Return the stage after which the sites at `points` travel to or from `rank`.
 
         A site across a cut in X is read only by colours of the other X parity, so it can wait
         until that parity changes: twice a sweep. A cut in Y needs four rounds, one in Z eight.
         """
         here, there = np.transpose(np.unravel_index([self.block.rank, rank], self.block.grid))
-        rounds = 2 ** (1 + int(np.argmax(here != there)))
-        done = slots // self.width * rounds // self.own_vectors + 1
-        return done * self._stage_count // rounds - 1
+        axes = 1 + int(np.argmax(here != there))
+        done = points[:, :axes] % 2 @ 2 ** np.arange(axes)[::-1] + 1
+        return done * self._stage_count // 2**axes - 1
 
-    def _plan_messages(self, owner: np.ndarray, slots: np.ndarray) -> tuple[list[Any], list[Any]]:
-        """Return each stage's messages, and point the remote ones of `slots` at their ghosts."""
-        block, width = self.block, self.width
-        # The stencil is symmetric: a rank reads those of our sites that have a neighbour on it.
-        outgoing: list[Any] = [{} for _ in range(self._stage_count)]
-        incoming: list[Any] = [{} for _ in range(self._stage_count)]
-        theirs, free = slots.copy(), self.own_vectors
-        for stage, rank in itertools.product(range(self._stage_count), np.unique(owner).tolist()):
-            if rank == block.rank:
-                continue
-            ours = np.sort(self.slots[(owner == rank).any(axis=1)])
-            ours = ours[self._message_stage(ours, rank) == stage]
-            if len(ours):
-                padded = np.pad(ours, (0, -len(ours) % width), constant_values=-1)
-                outgoing[stage][rank] = padded.reshape(-1, width)
-            wanted = (owner == rank) & (self._message_stage(theirs, rank) == stage)
-            if wanted.any():
+    def _plan_messages(self) -> tuple[np.ndarray, list[Any], list[Any]]:
+        """Return the neighbours' slots as (site, point), and each stage's messages."""
+        block, width, here = self.block, self.width, self.block.coordinates()
+        owner, number = block.locate(here[:, np.newaxis] + self._offsets)
+        slots = self.slots[np.where(owner == block.rank, number, 0)]
+        read = _directions_read(self.dimensions)
+        outgoing: list[Any] = [[] for _ in range(self._stage_count)]
+        incoming: list[Any] = [[] for _ in range(self._stage_count)]
+        borders = {}
+        for rank in set(np.unique(owner).tolist()) - {block.rank}:
+            site, point = np.nonzero(owner == rank)
+            theirs = _assign_slots(replace(block, rank=rank).shape, width)[number[site, point]]
+            borders[rank] = site, point, theirs
+        free = self.own_vectors
+        for stage, rank in itertools.product(range(self._stage_count), sorted(borders)):
+            site, point, theirs = borders[rank]
+            # The stencil is symmetric: a rank reads those of our sites that have a neighbour on it.
+            if (sent := self._message_stage(here[site], rank) == stage).any():
+                ours = np.unique(self.slots[site[sent]])
+                ours = np.pad(ours, (0, -len(ours) % width), constant_values=-1)
+                directions = int(np.bitwise_or.reduce(read.T.flat[point[sent]]))
+                outgoing[stage].append(Message(rank, ours.reshape(-1, width), directions))
+            there = here[site] + self._offsets[point]
+            if (wanted := self._message_stage(there, rank) == stage).any():
                 distinct, position = np.unique(theirs[wanted], return_inverse=True)
-                slots[wanted] = free * width + position
-                incoming[stage][rank] = range(free, free + math.ceil(len(distinct) / width))
-                free = incoming[stage][rank].stop
+                slots[site[wanted], point[wanted]] = free * width + position
+                first, free = free, free + math.ceil(len(distinct) / width)
+                ghosts = np.arange(first * width, free * width).reshape(-1, width)
+                directions = int(np.bitwise_or.reduce(read.flat[point[wanted]]))
+                incoming[stage].append(Message(rank, ghosts, directions))
         self.first_scratch = free
-        return outgoing, incoming
+        return slots, outgoing, incoming
 
     def _tabulate(self, slots: np.ndarray) -> Neighbours:
         """Return the kernels' tables, given the neighbours' slots as (vector, point, lane)."""
@@ -150,6 +167,14 @@ class Layout:
         return list(np.array(list(order), np.int32).reshape(by_colour.shape))
 
 
+def _directions_read(dimensions: int) -> np.ndarray:
+    """Return, as [a, b], the bits mu of the links U_mu(x + a − b) in the staples at x."""
+    a, b = np.indices((dimensions, dimensions))
+    every = 2**dimensions - 1
+    return np.select([a == 0, b == 0], [every, every - 2**a], 2**b)
+
+
+@lru_cache(maxsize=8)
 def _assign_slots(shape: tuple[int, ...], width: int) -> np.ndarray:
     """Return the slot of each site of a block.
 

@@ -11,25 +11,22 @@ from mlsim._parallel import Team
 from mlsim._storage.checkpoint import Part
 
 
-def funnel(
-    messages: Iterator[list[Part]],
-    world: Team,
-    group_size: int,
-    write: Callable[[Iterable[Part]], None],
+def gather_checkpoint(
+    own: Iterator[Part], world: Team, team_size: int, write: Callable[[Iterable[Part]], None]
 ) -> None:
     """Call `write` on rank 0 with the parts of all ranks; all get its `MlsimError`. Collective.
 
-    The ranks of a group are heard in turn, so making a message may be collective in the group.
+    The ranks of a replica team are heard in turn, so that neighbouring parts arrive together.
     """
 
     def parts() -> Iterator[Part]:
-        for first in range(0, world.size, group_size):
-            ended = False
-            while not ended:
-                for rank in range(first, first + group_size):
-                    message = world.receive(rank) if rank else next(messages, None)
-                    ended = message is None
-                    yield from message or ()
+        for first in range(0, world.size, team_size):
+            senders = deque(range(first, first + team_size))
+            while senders:
+                rank = senders.popleft()
+                if part := world.receive(rank) if rank else next(own, None):
+                    senders.append(rank)
+                    yield part
 
     with world.together():
         if world.is_root:
@@ -40,5 +37,5 @@ def funnel(
                 deque(incoming, maxlen=0)  # the others wait until they are heard
                 raise
         else:
-            for message in itertools.chain(messages, [None]):
-                world.send(message, 0)
+            for part in itertools.chain(own, [None]):
+                world.send(part, 0)

@@ -1,0 +1,132 @@
+"""A model of the time that one chain takes on a partition. Local.
+
+It serves to compare partitions, so only its ratios count. The constants are those of a 2 GHz core
+with 16 lanes and of shared memory; `python -m benchmarks.planner` sets it beside real timings.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+from mlsim._lattice.decomposition import Block, Extents, possible_grids
+from mlsim._multilevel.cost import factor_bytes
+from mlsim._multilevel.displacements import displacements
+from mlsim._multilevel.hierarchy import TimeSlice, levels
+from mlsim._multilevel.partition import Batching, Partition
+from mlsim._parameters import Parameters
+
+_LANES = 16
+_VECTOR = 1.45e-6  # seconds to update a vector of SU(3) links in four dimensions
+_GHOST = 0.3e-6  # to pack, send and unpack one
+_CALL = 12e-6  # for Python to start a kernel
+_MESSAGE = 2e-6
+_IN_STEP = 1.05  # ranks that share halos wait for the slowest
+_BYTE = 0.5e-9  # to move a byte of a large array to another rank
+_DEAL = 6e-4  # for Python to deal and collect
+
+
+class Rates(NamedTuple):
+    """The seconds of the slowest rank of a grid."""
+
+    link: float  # to update one link at every site, with its halo
+    sweep: float  # for a sweep, besides
+    alone: float  # `link` without the halo
+    sites: int
+
+
+@cache
+def rates(space: Extents, colors: int, grid: Extents) -> Rates:
+    """Return the rates for a `grid` on the spatial lattice `space`."""
+    block, corners = Block((0, *space), grid), 2 ** len(space)
+    vectors = corners * math.ceil(block.volume / corners / _LANES)
+    alone = vectors * _VECTOR * (colors / 3) ** 3 * len(space) / 3
+    cut = [axis for axis, ranks in enumerate(grid) if ranks > 1]
+    rounds = [2 ** (axis + 1) for axis in cut]
+    ghosts = sum(
+        n * math.ceil(2 * block.volume / block.shape[axis] / n / _LANES)
+        for axis, n in zip(cut, rounds, strict=True)
+    )
+    edges = sum(min(pair) for pair in itertools.combinations(rounds, 2))
+    link = alone + (ghosts + edges / 4) * _GHOST * colors * (colors - 1) / 6
+    sweep = _CALL + (sum(rounds) + edges) * _MESSAGE
+    return Rates(link * (_IN_STEP if cut else 1), sweep, alone, block.volume)
+
+
+@cache
+def fastest_grid(space: Extents, colors: int, ranks: int) -> Extents | None:
+    """Return the best grid for `ranks` ranks, if there is any. Cuts in X win a tie."""
+
+    def seconds(grid: Extents) -> tuple[float, Extents]:
+        rate = rates(space, colors, grid)
+        return round(rate.sweep + 10 * rate.link, 12), grid[::-1]
+
+    return min(possible_grids(space, ranks), key=seconds, default=None)
+
+
+class Model:
+    """The modelled seconds for a chain of `parameters`."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters, self._levels = parameters, levels(parameters)
+        self._size, self._colors = parameters.lattice.size, parameters.lattice.colors
+        self._factor_bytes = factor_bytes(parameters)
+        multihit = parameters.multihit
+        average = {"analytic": 4, "stochastic": multihit.hits, "none": 0.2}[multihit.method]
+        smearing = max(parameters.glueball.smearing) + 1 if parameters.glueball else 0
+        # In link updates for each site and time of a slice.
+        self._sample = average * bool(displacements(parameters)) + 2 * len(self._size) * smearing
+
+    def chain(self, partition: Partition) -> float:
+        """Return the seconds for the thermalization and all measurements."""
+        chain = self._parameters.chain
+        updates = chain.thermalization + (chain.measurements - 1) * chain.updates
+        return self.updates(partition, updates) + chain.measurements * self.levels(partition)
+
+    def measurement(self, partition: Partition) -> float:
+        """Return the seconds from one measurement to the next."""
+        return self.updates(partition, self._parameters.chain.updates) + self.levels(partition)
+
+    def updates(self, partition: Partition, count: int) -> float:
+        """Return the seconds for `count` updates of the whole lattice."""
+        chain, rate = self._parameters.chain, self._rates(partition)
+        sweeps = 0 if chain.configurations else chain.heatbath + chain.overrelaxation
+        return count * sweeps * (rate.sweep + self._size[0] * len(self._size) * rate.link)
+
+    def levels(self, partition: Partition) -> float:
+        """Return the seconds for the nested averages of one measurement."""
+        return self._multiply(partition, 0, [range(self._size[0])])
+
+    def _rates(self, partition: Partition) -> Rates:
+        return rates(self._size[1:], self._colors, partition.grid)
+
+    def _multiply(self, partition: Partition, depth: int, parents: Sequence[TimeSlice]) -> float:
+        slices = [part for parent in parents for part in self._levels[depth].within(parent)]
+        seconds = len(slices) * self._rates(partition).sites * self._factor_bytes * _BYTE
+        batching = Batching(self._levels, self._size, self._colors, partition)
+        for hands in batching.batches(depth, slices):
+            if len(hands) == 1:
+                seconds += self._average(partition, depth, hands[0])
+            else:
+                team = Partition(partition.slice_grid or ())
+                longest = max(hands, key=lambda hand: sum(map(len, hand)))
+                seconds += self._average(team, depth, longest) + self._deal(team, longest)
+        return seconds
+
+    def _average(self, partition: Partition, depth: int, slices: Sequence[TimeSlice]) -> float:
+        level, rate, d = self._levels[depth], self._rates(partition), len(self._size)
+        planes = sum(map(len, slices))
+        seconds = level.sweeps * (rate.sweep + (d * planes - (d - 1) * len(slices)) * rate.link)
+        if depth + 1 < len(self._levels):
+            return seconds + level.samples * self._multiply(partition, depth + 1, slices)
+        tensors = rate.sites * self._factor_bytes * _BYTE / 16
+        sample = planes * self._sample * rate.alone + len(slices) * (3 * _CALL + tensors)
+        return seconds + level.samples * sample
+
+    def _deal(self, team: Partition, slices: Sequence[TimeSlice]) -> float:
+        plane = len(self._size) * 8 * self._colors * (self._colors - 1)
+        per_site = sum(self._factor_bytes + 4 * (2 * len(part) + 1) * plane for part in slices)
+        return _DEAL + self._rates(team).sites * per_site * _BYTE

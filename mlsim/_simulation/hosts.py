@@ -1,0 +1,106 @@
+"""The cores and the memory that the ranks of a job really have, and who is to work. Collective."""
+
+from __future__ import annotations
+
+import collections
+import os
+import socket
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mlsim._errors import InputError, MlsimError
+from mlsim._parallel import Team
+from mlsim._parameters import Parameters
+from mlsim._simulation import memory
+from mlsim._simulation.layout import Layout
+from mlsim._simulation.planner import choose_layout
+from mlsim._simulation.stopping import Signals
+
+
+def own_cores() -> set[int]:
+    """Return the cores on which this process may run. Local."""
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
+
+
+def assign_ranks(parameters: Parameters, world: Team, fields: int = 1) -> tuple[Layout, bool]:
+    """Return the layout, and whether this rank works in it.
+
+    Raise `InputError` unless it fits the memory, with room for so many `fields` for each replica.
+    """
+    news = world.gather((socket.gethostname(), own_cores(), memory.node_limit()))
+    layout, working = world.on_root(lambda: _assign(parameters, news, fields))
+    return layout, world.rank in working
+
+
+def _assign(
+    parameters: Parameters, news: list[tuple[str, set[int], tuple[int, str]]], fields: int
+) -> tuple[Layout, set[int]]:
+    ranks: dict[str, list[int]] = collections.defaultdict(list)
+    cores: dict[str, set[int]] = collections.defaultdict(set)
+    limits = {host: limit for host, _, limit in news}
+    for rank, (host, own, _) in enumerate(news):
+        ranks[host].append(rank)
+        cores[host] |= own
+    seated = {host: ranks[host][: len(cores[host])] for host in ranks}
+    with_core = {rank for some in seated.values() for rank in some}
+    each = min(memory.share(limits[host][0], len(seated[host])) for host in ranks)
+    layout = choose_layout(parameters, len(news), len(with_core), each)
+    working = set(sorted(range(len(news)), key=lambda rank: rank not in with_core)[: layout.ranks])
+    held = replace(layout, replicas=fields * layout.replicas)
+    for host, (limit, origin) in limits.items():
+        if neighbours := len(working.intersection(ranks[host])):
+            check_memory(parameters, held, neighbours, host, limit, origin)
+    return layout, working
+
+
+def check_memory(
+    parameters: Parameters, layout: Layout, ranks: int, host: str, limit: int, origin: str
+) -> None:
+    """Raise `InputError` if `ranks` ranks do not fit in a host's `memory.node_limit`. Local."""
+    needed = memory.rank_bytes(parameters, layout)
+    if needed > memory.share(limit, ranks):
+        raise InputError(
+            f"{parameters.source}: lattice.size: the run needs {memory.in_units(needed)} of "
+            f"memory per rank, with {ranks} on {host}, but {origin} is {memory.in_units(limit)}. "
+            "Use more nodes or more memory, or a smaller lattice, or fewer separations, levels "
+            "or replicas."
+        )
+
+
+class SpareRanks:
+    """Has the `working` ranks do a job while the others sleep. Signals to those reach rank 0."""
+
+    def __init__(self, world: Team, working: bool, signals: Signals | None = None) -> None:
+        self._world, self._working, self._signals = world, working, signals
+        self._unfetched = 0  # this rank's posted notes, less those that it has fetched
+
+    def run(self, job: Callable[[Team], None]) -> None:
+        """Call `job` with the team of the working ranks. All ranks get its `MlsimError`."""
+        world, failure = self._world, None
+        team = world.split(int(self._working))
+        try:
+            if self._working:
+                job(team)
+        except MlsimError as error:
+            failure = error
+        world.barrier(None if self._working else self._post_signal)
+        team.free()
+        for _ in range(world.sum(np.array([self._unfetched]))[0] * world.is_root):
+            world.fetch_note(wait=True)
+        if failure := world.broadcast(failure):
+            raise failure
+
+    def listen(self) -> None:
+        """On rank 0, take a signal to a spare rank as its own. Local."""
+        if self._signals and self._world.is_root and (name := self._world.fetch_note()):
+            self._unfetched -= 1
+            self._signals.received = self._signals.received or name
+
+    def _post_signal(self) -> None:
+        if self._signals and self._signals.received and not self._unfetched:
+            self._world.post(self._signals.received)
+            self._unfetched = 1

@@ -1,0 +1,74 @@
+"""The tables are replayed in numpy on site numbers, for all ranks of a grid."""
+
+import itertools
+import math
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mlsim._lattice.decomposition import Block
+from mlsim._lattice.lanes import Lanes
+
+
+@st.composite
+def grids(draw):
+    axes = st.tuples(st.sampled_from([2, 4, 6]), st.sampled_from([1, 1, 2, 3]))
+    axes = draw(st.lists(axes.filter(lambda a: a != (2, 1)), min_size=2, max_size=3))
+    space = [n * ranks + draw(st.sampled_from([0, 2])) for n, ranks in axes]
+    size, grid = (4, *space), tuple(ranks for _, ranks in axes)
+    width = draw(st.sampled_from([4, 8, 16]))
+    return [Lanes(Block(size, grid, rank), width) for rank in range(math.prod(grid))]
+
+
+def read(lanes, plane, vector, a, b):
+    """Return what a kernel finds at x + a − b."""
+    tables = lanes.neighbours
+    for target in range(tables.first[vector], tables.first[vector + 1]):
+        for entry in range(tables.gather.first[target], tables.gather.first[target + 1]):
+            order, source = tables.gather.lanes[entry], tables.gather.sources[entry]
+            plane[lanes.first_scratch + tables.point[target], order >= 0] = plane[
+                source, order[order >= 0]
+            ]
+    return plane[tables.around[vector, a, b]]
+
+
+@settings(max_examples=10)
+@given(grids())
+def test_every_site_sees_each_neighbour_updated_just_if_its_colour_is_earlier(ranks):
+    space, d = ranks[0].block.space, ranks[0].dimensions
+    volume, steps = math.prod(space), np.eye(d, dtype=int)[:, 1:]
+    planes = [np.full((lanes.vectors, lanes.width), -1) for lanes in ranks]
+
+    def deliver(stage):
+        for lanes, plane in zip(ranks, planes, strict=True):
+            for source, ghosts, directions in lanes.stages[stage].incoming:
+                (sent,) = [
+                    m for m in ranks[source].stages[stage].outgoing if m.rank == lanes.block.rank
+                ]
+                assert sent.directions == directions
+                plane.flat[ghosts] = planes[source].flat[sent.slots]
+
+    def colour(points):
+        return points % 2 @ 2 ** np.arange(d - 1)[::-1]
+
+    for lanes, plane in zip(ranks, planes, strict=True):
+        plane[: lanes.own_vectors] = lanes.neighbours.global_site
+    for stage in range(len(ranks[0].stages)):
+        deliver(stage)
+
+    for stage in range(len(ranks[0].stages)):
+        for lanes, plane in zip(ranks, planes, strict=True):
+            for vector in lanes.stages[stage].vectors:
+                used = lanes.neighbours.local_site[vector] >= 0
+                here = lanes.block.coordinates()[lanes.neighbours.local_site[vector, used]]
+                for a, b in itertools.permutations(range(d), 2):
+                    there = (here + steps[a] - steps[b]) % space
+                    expected = np.ravel_multi_index(there.T, space)
+                    expected += volume * (colour(there) < colour(here))
+                    assert (read(lanes, plane, vector, a, b)[used] == expected).all()
+                plane[vector] += volume
+        deliver(stage)
+
+    updated = [plane.flat[lanes.slots] for lanes, plane in zip(ranks, planes, strict=True)]
+    assert sorted(np.concatenate(updated)) == list(range(volume, 2 * volume))
