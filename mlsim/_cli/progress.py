@@ -55,6 +55,8 @@ class Display(Reporter, ExitStack):
             _say(f"{output} is complete: there is nothing left to measure.")
             return
         _say(f"Running on {describe_layout(self._parameters, layout)}.")
+        if notice := layout.spare_notice():
+            _say(notice)
         if stored:
             _say(f"Continuing {output} from {stored.measured} of {stored.total} measurements.")
         _say(f"Results and checkpoints go to {output}.")

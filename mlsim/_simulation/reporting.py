@@ -13,9 +13,9 @@ from mlsim._streams import tell
 
 @dataclass
 class Report:
-    """A rank's news: a signal, and from a group's first rank the new measurements, by replica.
+    """A rank's news: a signal, and from a replica team's first rank the new measurements, by replica.
 
-    After a `failure` the group cannot go on. If it `owes_field`, a field that it failed to save,
+    After a `failure` the team cannot go on. If it `owes_field`, a field that it failed to save,
     no checkpoint may be written: the continued run must come by that field again.
     """
 
@@ -48,6 +48,8 @@ class Reporter:
 
     def begin(self, layout: Layout, stored: Progress | None, finished: bool) -> None:
         """The input is accepted. `stored` counts the measurements of a run that is continued."""
+        if not finished and (notice := layout.spare_notice()):
+            self.warn(notice)
 
     def advance(self, progress: Progress) -> None:
         """A round has ended, or the first is about to begin."""
