@@ -1,5 +1,6 @@
 """Reads the finished measurements of a results file, also while its run goes on. Local.
 
+A gauge field that was measured more than once counts once.
 The file need not hold a checkpoint. Whatever is wrong with it raises `InputError`.
 """
 
@@ -17,18 +18,24 @@ from mlsim._parameters import Parameters
 from mlsim._storage.attributes import read_input
 from mlsim._storage.sealed import is_whole, open_for_reading
 
+SAME_FIELD = 2e-15  # plaquettes this close differ only by the order of a sum
+
 _MEND = "Name the .h5 file that `mlsim run` wrote."
 
 
 @dataclass(frozen=True, eq=False)
 class StoredRun:
-    """One results file. Every array in `datasets` starts with the axes replica × measurement."""
+    """One results file. Every array in `datasets` starts with the axes replica × measurement.
+
+    `copies` names each stored configuration that is left out, and the earlier one that it equals.
+    """
 
     path: Path
     parameters: Parameters
     datasets: dict[str, np.ndarray]
     configurations: tuple[str, ...] = ()
     skipped: int = 0
+    copies: tuple[tuple[str, str], ...] = ()
 
     @property
     def plaquette(self) -> np.ndarray:
@@ -41,7 +48,7 @@ class StoredRun:
 
 
 def read_run(path: Path, skip: int = 0) -> StoredRun:
-    """Return the file's measurements, without the first `skip` of each replica."""
+    """Return the file's measurements, without copies and then the first `skip` of each replica."""
     if not path.is_file():
         raise InputError(f"{path}: no such file. {_MEND}")
     try:
@@ -49,18 +56,36 @@ def read_run(path: Path, skip: int = 0) -> StoredRun:
             raise OSError("it is of another kind, or cut short, or fails its checksum")
         with open_for_reading(path) as file:
             parameters = read_input(file, path, _MEND)
-            measured = _read_measurements(path, file, datasets.shapes(parameters), skip)
+            measured = _read_measurements(path, file, datasets.shapes(parameters))
             names = np.ravel(file["configurations"].asstr()[()]) if "configurations" in file else ()
     except (OSError, KeyError) as error:
         raise InputError(
             f"{path}: cannot be read as an HDF5 file ({error}). {_MEND} "
             f"If this is a copy, copy it again; if it is damaged, try {path.name}.previous."
         ) from None
-    return StoredRun(path, parameters, measured, tuple(names), skip)
+    originals = (
+        _originals(measured["plaquette/values"][0]) if parameters.chain.configurations else {}
+    )
+    if originals:
+        measured = {name: np.delete(one, list(originals), 1) for name, one in measured.items()}
+
+    def label(index: int) -> str:
+        return names[index] if index < len(names) else f"field {index + 1}"
+
+    copies = tuple((label(copy), label(original)) for copy, original in originals.items())
+    kept = {name: values[:, skip:] for name, values in measured.items()}
+    return StoredRun(path, parameters, kept, tuple(names), skip, copies)
+
+
+def _originals(plaquettes: np.ndarray) -> dict[int, int]:
+    """Return, for each measurement that repeats a field, the first one on that field."""
+    order = np.argsort(plaquettes)
+    fields = np.split(order, np.flatnonzero(np.diff(plaquettes[order]) > SAME_FIELD) + 1)
+    return dict(sorted((i, min(same)) for same in fields for i in np.sort(same)[1:]))
 
 
 def _read_measurements(
-    path: Path, file: h5py.File, shapes: dict[str, tuple[int, ...]], skip: int
+    path: Path, file: h5py.File, shapes: dict[str, tuple[int, ...]]
 ) -> dict[str, np.ndarray]:
     def damaged(cause: str) -> InputError:
         return InputError(f"{path}: {cause}. The file is damaged or was edited; restore a copy.")
@@ -72,7 +97,7 @@ def _read_measurements(
         if len(found) < 2 or found != (len(file["plaquette/values"]), found[1], *shape):
             raise damaged(f"{name} has the shape {found}, which does not fit the stored input")
     finished = min(file[name].shape[1] for name in shapes)
-    measured = {name: file[name][:, min(skip, finished) : finished] for name in shapes}
+    measured = {name: file[name][:, :finished] for name in shapes}
     for name, values in measured.items():
         if values.dtype.kind not in "fi" or not np.isfinite(values).all():
             raise damaged(f"{name} holds values that are not finite numbers")
