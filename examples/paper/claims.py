@@ -43,17 +43,19 @@ def _growth(correlators: dict[int, Obs]) -> None:
     for extent, obs in sorted(correlators.items()):
         value, error = TABLE_1[extent, SEPARATION]
         spread = scatter(obs, value)
-        rows.append((np.log(extent), np.log(spread.value), spread.value / spread.dvalue))
+        rows.append((np.log(extent), np.log(spread.value), spread.dvalue / spread.value, obs.N))
         print(
             f"{extent:3}{obs.N:6}{with_uncertainty(obs.value, obs.dvalue):>15}"
             f"{(obs.value - value) / np.hypot(obs.dvalue, error):+7.1f}"
             f"{with_uncertainty(spread.value, spread.dvalue):>22}"
         )
     if len(rows) > 1:
-        x, y, weights = np.transpose(rows)
-        line, covariance = np.polyfit(x, y, 1, w=weights, cov="unscaled")
-        power = with_uncertainty(line[0], np.sqrt(covariance[0, 0]))
-        chi2 = np.sum((weights * (y - np.polyval(line, x))) ** 2)
+        # A run that has missed the tails has a low scatter with a small error, so counts weigh.
+        x, y, errors, counts = np.transpose(rows)
+        solve = np.polyfit(x, np.eye(len(rows)), 1, w=np.sqrt(counts))
+        power = with_uncertainty(solve[0] @ y, np.linalg.norm(solve[0] * errors))
+        closest = np.polyfit(x, y, 1, w=1 / errors)
+        chi2 = np.sum(((y - np.polyval(closest, x)) / errors) ** 2)
         print(f"The scatter grows as T^{power}, with chi^2 = {chi2:.1f} for {len(rows)} points.")
 
 

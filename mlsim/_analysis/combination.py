@@ -7,18 +7,17 @@ operators, so it must agree. No random stream and no gauge field may count twice
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
+from mlsim._analysis.notation import listed
 from mlsim._errors import InputError
 from mlsim._parameters import Parameters
-from mlsim._storage.results_reader import StoredRun, read_run
-
-SAME_FIELD = 2e-15  # plaquettes this close differ only by the order of a sum
+from mlsim._storage.results_reader import SAME_FIELD, StoredRun, read_run
 
 
 def read_lattices(paths: Iterable[str | PathLike[str]], skip: int) -> list[list[StoredRun]]:
@@ -39,6 +38,33 @@ def read_lattices(paths: Iterable[str | PathLike[str]], skip: int) -> list[list[
             _require_other_fields(first, second)
             _require_other_streams(first, second)
     return [by_extent[extent] for extent in sorted(by_extent)]
+
+
+def copy_warnings(runs: Sequence[StoredRun]) -> Iterator[str]:
+    """Yield a warning for each run that measured a gauge field more than once."""
+    for run in runs:
+        if run.copies:
+            copy, original = run.copies[0]
+            yield (
+                f"{run.path}: {len(run.copies)} measurement(s) are left out, since they were made "
+                f"on copies of other fields: {copy} has the plaquette of {original}. Each field "
+                "counts once."
+            )
+
+
+def stream_warnings(lattices: Sequence[Sequence[StoredRun]]) -> Iterator[str]:
+    """Yield a warning for each random stream that runs with different T share."""
+    streams: dict[tuple[int, str], list[str]] = {}
+    for run in (run for runs in lattices for run in runs if _is_random(run.parameters)):
+        chain = run.parameters.chain
+        streams.setdefault((chain.seed, chain.rng), []).append(str(run.path))
+    for (seed, _), paths in streams.items():
+        if len(paths) > 1:
+            yield (
+                f"{listed(paths)} all have chain.seed = {seed}, so they drew the same random "
+                "numbers and are correlated. The errors and chi^2 of the decay in T treat them as "
+                "independent, and are not reliable. Give each T its own seed."
+            )
 
 
 def sampling(parameters: Parameters) -> str:

@@ -7,26 +7,28 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.stats import t as student
 
+from mlsim._analysis.combination import copy_warnings
 from mlsim._analysis.estimates import (
     FEWEST,
     SIGNIFICANT,
     Obs,
     Row,
     chain_mean,
+    effective_count,
     has_error,
-    is_significant,
+    is_lost,
     tau_int,
 )
 from mlsim._analysis.measurements import Measurements, canonical
-from mlsim._analysis.notation import separation_label
+from mlsim._analysis.notation import listed, separation_label
 
 ENOUGH = 50  # measurements, in units of tau_int
 FALSE_ALARM = 1e-4  # of one comparison of the start with the second half
-MOST_NAMED = 8
 
 
 def data_warnings(data: Measurements, report: Row) -> Iterator[str]:
     """Yield what is wrong with the plaquette, "polyakov" and "wilson" means of `report`."""
+    yield from copy_warnings(data.runs)
     if not data.started:
         yield "There is no measurement to analyse. Let the run go on, or skip fewer."
         return
@@ -34,19 +36,20 @@ def data_warnings(data: Measurements, report: Row) -> Iterator[str]:
     named += [(f"<P*P> at r = {separation_label(r['separation'])}", r) for r in report["polyakov"]]
     named += [(f"the {r['separation'][0]} x {r['time']} loop", r) for r in report["wilson"]]
     means = [(name, row["obs"]) for name, row in named if row["obs"] is not None]
+    if short := [str(run.path) for run in data.ensembles.too_short]:
+        yield (
+            f"Left out of the means that other files hold: {listed(short)}. Other levels or "
+            f"updates need {FEWEST} measurements of their own to be weighted."
+        )
     yield from _too_few(means)
     yield from _unthermalised(data)
     if constant := [name for name, obs in means if obs.dvalue == 0]:
-        yield f"All measurements are equal, so nothing is derived from {_listed(constant)}."
-    if lost := [name for name, obs in means[1:] if _is_lost(obs)]:
+        yield f"All measurements are equal, so nothing is derived from {listed(constant)}."
+    if lost := [name for name, obs in means[1:] if is_lost(obs)]:
         yield (
             f"Compatible with zero (less than {SIGNIFICANT:g} errors above it), and left out of "
-            f"all fits: {_listed(lost)}. Take more measurements, or more samples in the levels."
+            f"all fits: {listed(lost)}. Take more measurements, or more samples in the levels."
         )
-
-
-def _is_lost(obs: Obs) -> bool:
-    return obs.value <= 0 or (has_error(obs) and not is_significant(obs))
 
 
 def _too_few(means: list[tuple[str, Obs]]) -> Iterator[str]:
@@ -54,10 +57,10 @@ def _too_few(means: list[tuple[str, Obs]]) -> Iterator[str]:
     if fewest < FEWEST:
         yield f"Too few measurements ({fewest}) for an error: it takes at least {FEWEST}."
         return
-    name, obs = min(means, key=lambda mean: mean[1].N / tau_int(mean[1]))
-    if ENOUGH * tau_int(obs) > obs.N:
+    name, obs = min(means, key=lambda mean: effective_count(mean[1]) / tau_int(mean[1]))
+    if ENOUGH * tau_int(obs) > (count := effective_count(obs)):
         yield (
-            f"Too few measurements ({obs.N}) for reliable errors: {name} has tau_int = "
+            f"Too few measurements ({count}) for reliable errors: {name} has tau_int = "
             f"{tau_int(obs):.1f}, and it takes about {ENOUGH} times as many."
         )
 
@@ -102,9 +105,3 @@ def _transient(values: np.ndarray) -> int:
             transient = end
         start = end
     return transient
-
-
-def _listed(names: list[str]) -> str:
-    names = list(dict.fromkeys(names))
-    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-    return ", ".join(names[:MOST_NAMED]) + more

@@ -6,15 +6,15 @@ An error that cannot be estimated yet is infinite.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
-from hashlib import sha256
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
-from mlsim._analysis.combination import sampling
-from mlsim._storage.results_reader import StoredRun
+from mlsim._analysis.backend import import_matplotlib
 
+import_matplotlib()  # before pyerrors does
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", ".*scipy.odr", DeprecationWarning)
     import pyerrors
@@ -23,7 +23,7 @@ with warnings.catch_warnings():
 Row = dict[str, Any]  # labels and plain numbers; an estimate is the `Obs` or None under "obs"
 
 FEWEST = 5  # measurements that give an error
-SHORT = 20  # measurements below which a replica or an ensemble cannot stand alone
+SHORT = 20  # measurements below which a chain does not give its autocorrelation time
 SIGNIFICANT = 3.0  # errors between zero and a mean whose logarithm is used
 
 
@@ -51,6 +51,32 @@ def has_error(obs: Obs) -> bool:
 def is_significant(obs: Obs) -> bool:
     """Return whether `obs` is positive beyond doubt."""
     return has_error(obs) and bool(obs.value > SIGNIFICANT * obs.dvalue)
+
+
+def is_lost(obs: Obs) -> bool:
+    """Return whether a mean that should be positive is not, or is compatible with zero."""
+    return obs.value <= 0 or (has_error(obs) and not is_significant(obs))
+
+
+def exceeds(obs: Obs, bound: float) -> bool:
+    """Return whether the data decide that `obs` lies above `bound`."""
+    return has_error(obs) and bool(obs.value - _margin(obs) > bound)
+
+
+def is_below(obs: Obs, bound: float) -> bool:
+    """Return whether the data decide that `obs` lies below `bound`."""
+    return has_error(obs) and bool(obs.value + _margin(obs) < bound)
+
+
+def _margin(obs: Obs) -> float:
+    """Return `SIGNIFICANT` errors, widened by Student's t for an error from few measurements."""
+    return float(obs.dvalue * stdtrit(effective_count(obs) - 1, ndtr(SIGNIFICANT)))
+
+
+def effective_count(obs: Obs) -> int:
+    """Return the number of measurements in the ensemble that gives most of the error."""
+    ensemble = max(obs.mc_names, key=obs.e_dvalue.get)
+    return sum(obs.shape[replica] for replica in obs.e_content[ensemble])
 
 
 def linearised(value: float, gradient: Sequence[float] | np.ndarray, inputs: Sequence[Obs]) -> Obs:
@@ -104,60 +130,3 @@ def chain_mean(chains: Sequence[np.ndarray], names: Sequence[str], indices: Any 
     mean = joined.mean() if np.ptp(joined) else joined[0]
     fluctuation = Obs([c - mean for c in chains], names, indices, means=[0.0] * len(chains))
     return with_error(fluctuation + float(mean))
-
-
-class Ensembles:
-    """Turns the runs of one lattice into pyerrors' ensembles and replicas.
-
-    Runs that sample alike are replicas of one ensemble. Ensembles are weighted by their inverse
-    variance; while one is too short for that, all runs form one.
-    """
-
-    def __init__(self, runs: Sequence[StoredRun]) -> None:
-        groups: dict[str, list[StoredRun]] = {}
-        for run in runs:
-            if run.plaquette.size:
-                groups.setdefault(sampling(run.parameters), []).append(run)
-        if any(sum(run.plaquette.size for run in group) < SHORT for group in groups.values()):
-            groups = {"".join(sorted(groups)): [run for group in groups.values() for run in group]}
-        lattice = runs[0].parameters.lattice
-        stem = f"su{lattice.colors}_b{lattice.beta}_{'x'.join(map(str, lattice.size))}"
-        self._groups = {f"{stem}_{_digest(key)}": group for key, group in groups.items()}
-
-    def mean(self, series: Mapping[StoredRun, np.ndarray]) -> Obs:
-        """Return the mean of one replica × measurement array from each of some runs."""
-        parts = [
-            _ensemble_mean(name, group, series)
-            for name, group in self._groups.items()
-            if any(run in series for run in group)
-        ]
-        weighty = [part for part in parts if has_error(part)]
-        if len(weighty) < 2:
-            return max(weighty or parts, key=lambda part: part.N)
-        weights = np.array([part.dvalue for part in weighty]) ** -2.0
-        return weighted_sum(weights / weights.sum(), weighty)
-
-
-def _ensemble_mean(
-    ensemble: str, runs: list[StoredRun], series: Mapping[StoredRun, np.ndarray]
-) -> Obs:
-    held = [run for run in runs if run in series]
-    if min(run.plaquette.shape[1] for run in runs) >= SHORT:
-        names = [f"{ensemble}|{_stream(run)}_r{r}" for run in held for r in range(len(series[run]))]
-        numbers = [run.numbers for run in held for _ in series[run]]
-        return chain_mean([chain for run in held for chain in series[run]], names, numbers)
-    # The Γ method sums over half a replica at most, so short ones are laid end to end.
-    owners = np.repeat([run in series for run in runs], [run.plaquette.size for run in runs])
-    indices = (np.flatnonzero(owners) + 1).tolist()
-    name = f"{ensemble}|joined_{_digest([(_stream(run), run.plaquette.shape) for run in runs])}"
-    return chain_mean([np.concatenate([series[run].ravel() for run in held])], [name], [indices])
-
-
-def _stream(run: StoredRun) -> str:
-    chain = run.parameters.chain
-    fields = f"_{_digest(float(run.plaquette[0, 0]))}" if chain.configurations else ""
-    return f"{chain.rng}_{chain.seed}{fields}"
-
-
-def _digest(value: object) -> str:
-    return sha256(repr(value).encode()).hexdigest()[:8]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import chi2
 
-from mlsim._analysis.estimates import Obs, Row, covariance, has_error, weighted_sum
+from mlsim._analysis.estimates import Obs, Row, covariance, exceeds, has_error, weighted_sum
 
 ACCEPTABLE = 0.01  # p-value; at 0.05, ranges rejected by chance spoil the coverage of errors
 MEASUREMENTS_PER_POINT = 5  # with fewer, the inverse of the covariance is mostly noise
@@ -70,9 +70,12 @@ def _whitening(correlation: np.ndarray, points: Sequence[Obs]) -> np.ndarray:
 
 
 def plateau(effective: Sequence[Row]) -> Row:
-    """Fit a constant to effective energies, which are rows with the "times" that they span."""
+    """Fit a constant to effective energies, which are rows with the "times" that they span.
+
+    An energy that is compatible with zero is no result.
+    """
     fit = fit_tail(np.ones((len(effective), 1)), [row["obs"] for row in effective])
-    if fit is None:
+    if fit is None or not exceeds(fit.parameters[0], 0.0):
         return {"obs": None, "range": None, "chi2": None, "dof": None, "p_value": None}
     times = [effective[fit.first]["times"][0], effective[-1]["times"][1]]
     return {"obs": fit.parameters[0], "range": times, **fit.quality()}

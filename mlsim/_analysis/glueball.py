@@ -23,15 +23,17 @@ SCALAR = "A1++"  # the only channel with a vacuum term
 FIRST_FITTED_TIME = 1
 
 
-def glueballs(data: Measurements, warn: Callable[[str], None]) -> list[Row]:
-    """Return one entry for each channel."""
+def glueballs(data: Measurements, deconfined: bool, warn: Callable[[str], None]) -> list[Row]:
+    """Return one entry for each channel. A deconfined lattice has no masses."""
     sections = [run.parameters.glueball for run in data.runs if run.parameters.glueball]
     channels = dict.fromkeys(channel for section in sections for channel in section.channels)
     if set(channels) - {SCALAR} and len(set(data.parameters.lattice.size[1:])) > 1:
         warn(f"The spatial extents differ, so the other glueball channels can mix with {SCALAR}.")
     entries = [_channel(data, channel, sections[0].smearing) for channel in channels]
     for entry in entries:
-        if entry["correlator"] and entry["mass"]["obs"] is None:
+        if deconfined:
+            entry.update(mass=plateau([]), effective_mass=[])
+        elif entry["correlator"] and entry["mass"]["obs"] is None:
             warn(
                 f"No {entry['channel']} mass: its correlator must be significant and falling up "
                 f"to t = {FIRST_FITTED_TIME + 1}. Take more measurements."

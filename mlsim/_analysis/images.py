@@ -50,6 +50,10 @@ class Images:
         """The number of images at the nearest distance, in the mean over orientations."""
         return int(np.sum(self.distances == self.distance)) / self.orientations
 
+    @property
+    def next_distance(self) -> float:
+        return float(self.distances[self.distances > self.distance].min())
+
     def terms(self, slope: float) -> np.ndarray:
         """Return each image's part of the correlator, in units of exp(−T V(nearest))."""
         rise = self.model(self.distances, slope) - self.model(np.array(self.distance), slope)
@@ -85,20 +89,30 @@ def distinct_points(correlators: dict[Separation, Obs], size: tuple[int, ...]) -
     return sorted(best.values(), key=lambda point: (point[0].distance, point[0].nearest))
 
 
-def model_slope(points: list[Point]) -> Obs | None:
-    """Return σ for the images, or None if no two distances show a rising potential."""
+def log_fall(near: Images, far: Images, slope: float) -> float:
+    """Return the model's ln of ⟨P*P⟩ at `near` over that at `far`."""
+    return near.log_correlator(slope) - far.log_correlator(slope)
+
+
+def slope_pair(points: list[Point]) -> tuple[Point, Point] | None:
+    """Return the two largest distances that are 1 or more apart, and precise if any are."""
     precise = [(images, obs) for images, obs in points if obs.dvalue < PRECISE * obs.value]
     for candidates in (precise, points):
         nearer = [p for p in candidates if p[0].distance <= candidates[-1][0].distance - 1]
         if nearer:
-            return _solve_slope(*nearer[-1], *candidates[-1])
+            return nearer[-1], candidates[-1]
     return None
+
+
+def model_slope(points: list[Point]) -> Obs | None:
+    """Return σ for the images, or None if no two distances show a rising potential."""
+    pair = slope_pair(points)
+    return _solve_slope(*pair[0], *pair[1]) if pair else None
 
 
 def _solve_slope(near: Images, near_obs: Obs, far: Images, far_obs: Obs) -> Obs | None:
     def mismatch(slope: float) -> float:
-        measured = np.log(near_obs.value / far_obs.value)
-        return near.log_correlator(slope) - far.log_correlator(slope) - measured
+        return log_fall(near, far, slope) - np.log(near_obs.value / far_obs.value)
 
     if not mismatch(SLOPES[0]) < 0 < mismatch(SLOPES[1]):
         return None

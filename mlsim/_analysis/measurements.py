@@ -14,7 +14,8 @@ import numpy as np
 from mlsim._storage.results_reader import StoredRun
 
 if TYPE_CHECKING:
-    from mlsim._analysis.estimates import Ensembles, Obs
+    from mlsim._analysis.ensembles import Ensembles
+    from mlsim._analysis.estimates import Obs
 
 Separation = tuple[int, ...]
 Series = dict[StoredRun, np.ndarray]
@@ -35,14 +36,14 @@ class Measurements:
         self.started = [run for run in runs if run.plaquette.size]
 
     @cached_property
-    def _ensembles(self) -> Ensembles:
-        from mlsim._analysis.estimates import Ensembles
+    def ensembles(self) -> Ensembles:
+        from mlsim._analysis.ensembles import Ensembles
 
         return Ensembles(self.runs)
 
     def mean(self, series: Series) -> Obs | None:
         """Return the mean with its error, or None if there is no measurement."""
-        return self._ensembles.mean(series) if series else None
+        return self.ensembles.mean(series) if series else None
 
     def separations(self) -> list[Separation]:
         """Return the separations of Polyakov loops, as given."""

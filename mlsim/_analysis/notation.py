@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import floor, log10
 
+MOST_NAMED = 8
+
 
 def with_uncertainty(value: float | None, error: float | None) -> str:
     """Return 1.90(4)e-8 or 0.5492(13): as in the paper, an error below 20 keeps two digits."""
@@ -27,3 +29,10 @@ def with_uncertainty(value: float | None, error: float | None) -> str:
 def separation_label(separation: Sequence[int]) -> str:
     """Return 6 for [6, 0, 0], and (2,2,0) for [2, 2, 0]."""
     return f"({','.join(map(str, separation))})" if any(separation[1:]) else str(separation[0])
+
+
+def listed(names: Sequence[str]) -> str:
+    """Return the first few of the distinct names, and how many more there are."""
+    names = list(dict.fromkeys(names))
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(names[:MOST_NAMED]) + more

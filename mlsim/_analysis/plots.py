@@ -5,19 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from mlsim._analysis import paper
+from mlsim._analysis.backend import import_matplotlib
 from mlsim._analysis.estimates import Row, has_error, tau_int
-from mlsim._analysis.measurements import Measurements, Series, canonical
+from mlsim._analysis.images import Images
+from mlsim._analysis.measurements import Measurements, Series
 from mlsim._analysis.notation import separation_label, with_uncertainty
+from mlsim._analysis.phase import DECONFINED
 from mlsim._analysis.potential import SOMMER
 from mlsim._analysis.report import lattices_of, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 CORRELATOR = r"$\langle P^*P\rangle$"
 MOST_DRAWN = 8  # replicas in a history, and curves of autocorrelation
@@ -29,6 +32,8 @@ def write_plots(report: Row, lattices: Sequence[Measurements], folder: Path) -> 
         size, numbers = data.parameters.lattice.size, plain(lattice)
         ending = f"_T{size[0]}.png" if len(lattices) > 1 else ".png"
         title = _title(data, str(size[0]))
+        if lattice["phase"] == DECONFINED:
+            title += ": looks deconfined"
         with _figure(folder / f"correlator{ending}", title) as (axes,):
             _correlator(axes, numbers, paper.table_1(data.parameters))
         for name, draw in (("potential", _potential), ("force", _force), ("glueball", _glueball)):
@@ -47,6 +52,10 @@ def write_plots(report: Row, lattices: Sequence[Measurements], folder: Path) -> 
 
 @contextmanager
 def _figure(path: Path, title: str, panels: int = 1) -> Iterator[list[Axes]]:
+    import_matplotlib()
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
+
     figure = Figure(figsize=(6.4, 3.2 + 1.4 * panels), layout="constrained")
     column = list(figure.subplots(panels, sharex=True, squeeze=False)[:, 0])
     yield column
@@ -97,13 +106,12 @@ def _correlator(axes: Axes, report: Row, reference: dict[int, tuple[float, float
 
 
 def _decay(axes: Axes, report: Row, with_paper: bool) -> None:
-    """The paper's figure 3."""
+    """The paper's figure 3, without the images beyond the nearest."""
+    lattices = {lattice["lattice"]["size"][0]: lattice for lattice in report["lattices"]}
     for index, fit in enumerate(report["decay"]):
         rows = {
-            lattice["lattice"]["size"][0]: row
-            for lattice in report["lattices"]
-            for row in _positive(lattice["polyakov"])
-            if list(canonical(row["separation"])) == fit["separation"]
+            extent: _decay_point(lattices[extent], fit["separation"], factor)
+            for extent, factor in zip(fit["extents"], fit["farther_images"], strict=True)
         }
         if with_paper and fit["separation"] == [6, 0, 0]:
             _paper_points(axes, {t: entry for (t, r), entry in paper.TABLE_1.items() if r == 6})
@@ -112,6 +120,17 @@ def _decay(axes: Axes, report: Row, with_paper: bool) -> None:
         extents = np.array(fit["range"])
         axes.plot(extents, fit["weight"]["value"] * np.exp(-fit["value"] * extents), f"C{index}")
         axes.set(xlabel="$T/a$", ylabel=CORRELATOR, yscale="log")
+
+
+def _decay_point(lattice: Row, separation: list[int], farther_images: float) -> Row:
+    size = lattice["lattice"]["size"]
+    rows = [
+        row
+        for row in _positive(lattice["polyakov"])
+        if row["error"] and list(Images.of(row["separation"], size).nearest) == separation
+    ]
+    best = min(rows, key=lambda row: row["error"] / row["value"])
+    return {key: best[key] / farther_images for key in ("value", "error")}
 
 
 def _potential(axes: Axes, report: Row) -> None:

@@ -11,11 +11,19 @@ from itertools import pairwise
 import numpy as np
 
 from mlsim._analysis.distances import curvature_distance, force_distance, luescher_coefficient
-from mlsim._analysis.estimates import Obs, Row, linearised, logarithm, weighted_sum
+from mlsim._analysis.estimates import (
+    Obs,
+    Row,
+    exceeds,
+    is_lost,
+    linearised,
+    logarithm,
+    weighted_sum,
+)
 from mlsim._analysis.fits import fit_tail
-from mlsim._analysis.images import Images, Point, distinct_points, model_slope
-from mlsim._analysis.measurements import Separation
+from mlsim._analysis.images import Images, slope_pair
 from mlsim._analysis.notation import separation_label
+from mlsim._analysis.phase import CONFINED, DECONFINED, NEAR_TRANSITION, Phase
 
 SOMMER = 1.65  # r0² F(r0)
 MATTERS = 0.5  # the part of a statistical error from which a systematic effect is named
@@ -24,40 +32,52 @@ Warn = Callable[[str], None]
 
 
 def plain_potential(correlator: Obs | None, extent: int) -> Obs | None:
-    """Return −ln⟨P*P⟩ / T, or None if the mean is not positive."""
-    if correlator is None or correlator.value <= 0:
+    """Return −ln⟨P*P⟩ / T, or None if the mean is not positive or is compatible with zero."""
+    if correlator is None or is_lost(correlator):
         return None
     return logarithm([-1 / extent], [correlator])
 
 
-def static_quarks(correlators: dict[Separation, Obs], size: tuple[int, ...], warn: Warn) -> Row:
+def static_quarks(phase: Phase, warn: Warn) -> Row:
     """Return the potential without images, the force, c(r), r0 and the string tension."""
-    potential = _without_images(distinct_points(correlators, size), warn)
+    potential, dimensions = _without_images(phase, warn), len(phase.size)
     on_axis = {
         row["separation"][0]: row["obs"] for row in potential if not any(row["separation"][1:])
     }
     if potential and len(on_axis) < 2:
         warn("The force, r0 and the string tension need two separations along an axis.")
-    force = _force(on_axis, len(size))
+    force = _force(on_axis, dimensions)
+    if phase.name == NEAR_TRANSITION:
+        warn(
+            "The lattice is close to deconfinement. V(r) and the force are those at this "
+            "temperature and volume, and give no c(r), r0 or string tension. Use a smaller beta or "
+            "a larger lattice."
+        )
+    cold = force if phase.name == CONFINED else []
     return {
         "corrected_potential": potential,
         "force": force,
-        "curvature": _curvature(on_axis, len(size)),
-        "sommer_scale": _sommer_scale(force, warn),
-        "string_tension": _string_tension(force, luescher_coefficient(len(size))),
-        "string_tension_free": _string_tension(force, None),
+        "curvature": _curvature(on_axis, dimensions) if cold else [],
+        "sommer_scale": _sommer_scale(cold, warn),
+        "string_tension": _string_tension(cold, luescher_coefficient(dimensions), warn),
+        "string_tension_free": _string_tension(cold, None, warn),
     }
 
 
-def _without_images(points: list[Point], warn: Warn) -> list[Row]:
-    slope = model_slope(points)
+def _without_images(phase: Phase, warn: Warn) -> list[Row]:
+    points, slope = phase.points, phase.slope
     if slope is None:
-        if points:
-            images = points[-1][0]
+        if points and phase.name != DECONFINED:
+            cause = (
+                "<P*P> does not fall fast enough to show a confining potential: the lattice may "
+                "be deconfined or too small, or the distances too short, or the data too few."
+                if slope_pair(points)
+                else "That needs a confining potential at two distances, at least one lattice "
+                "spacing apart."
+            )
             warn(
-                f"V(r) is not corrected for periodic images ({_nearest_images(images)}), and no "
-                "force is derived. That needs a confining potential at two distances, at least "
-                "one lattice spacing apart."
+                f"V(r) is not corrected for periodic images ({_nearest_images(points[-1][0])}), "
+                f"and no force is derived. {cause}"
             )
         return []
     rows, shifted, excited = [], [], []
@@ -89,8 +109,7 @@ def _nearest_images(images: Images) -> str:
     label = f"r = {separation_label(images.nearest)}"
     if images.multiplicity != 1:
         return f"the nearest multiply <P*P> by {images.multiplicity:.3g} at {label}"
-    following = images.distances[images.distances > images.distance].min()
-    return f"the next to {label} lies at {following:.3g}"
+    return f"the next to {label} lies at {images.next_distance:.3g}"
 
 
 def _force(potential: dict[int, Obs], dimensions: int) -> list[Row]:
@@ -136,6 +155,12 @@ def _sommer_scale(force: list[Row], warn: Warn) -> Row | None:
         return None
     pair = slice(below, below + 2)
     (low, high), squares = scaled[pair], r[pair] ** 2
+    if not exceeds(weighted_sum(squares * [-1, 1], [row["obs"] for row in force[pair]]), 0.0):
+        warn(
+            f"r0 is not given: the rise of r^2 F(r) through {SOMMER} is within its errors. "
+            "Take more measurements."
+        )
+        return None
     share = (SOMMER - low) / (high - low)
     r0 = np.sqrt(squares[0] + share * (squares[1] - squares[0]))
     gradient = -squares * [1 - share, share] * (squares[1] - squares[0]) / (2 * r0 * (high - low))
@@ -149,7 +174,7 @@ def _sommer_scale(force: list[Row], warn: Warn) -> Row | None:
     return {"obs": obs, "ambiguity": float(abs(other - r0))}
 
 
-def _string_tension(force: list[Row], coulomb: float | None) -> Row | None:
+def _string_tension(force: list[Row], coulomb: float | None, warn: Warn) -> Row | None:
     """Fit F = σ + γ/r̄², with γ free if `coulomb` is None. r = 1 is used only if nothing else is."""
     rows = [row for row in force if row["separations"][0] >= 2] or force
     inverse = np.array([row["distance"] for row in rows]) ** -2.0
@@ -160,6 +185,12 @@ def _string_tension(force: list[Row], coulomb: float | None) -> Row | None:
     ]
     fit = fit_tail(design, points)
     if fit is None:
+        return None
+    if not exceeds(fit.parameters[0], 0.0):
+        warn(
+            f"The string tension with {'fixed' if coulomb else 'free'} gamma is not given: it is "
+            "compatible with zero. Take more measurements, or larger separations."
+        )
         return None
     return {
         "obs": fit.parameters[0],

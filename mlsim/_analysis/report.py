@@ -11,19 +11,25 @@ from typing import Any
 
 import numpy as np
 
+from mlsim._analysis.combination import stream_warnings
 from mlsim._analysis.decay import decay_fits
 from mlsim._analysis.diagnostics import data_warnings
 from mlsim._analysis.estimates import Obs, Row, tau_int
 from mlsim._analysis.glueball import glueballs
 from mlsim._analysis.measurements import Measurements
+from mlsim._analysis.phase import DECONFINED, Phase, judge
 from mlsim._analysis.potential import plain_potential, static_quarks
-from mlsim._analysis.wilson import wilson_loops, wilson_physics
+from mlsim._analysis.wilson import creutz_ratios, wilson_loops, wilson_physics
 
 
 def means_report(data: Measurements) -> Row:
     """Return the means of one lattice, and the warnings about them."""
+    return _means_and_phase(data)[0]
+
+
+def _means_and_phase(data: Measurements) -> tuple[Row, Phase]:
     lattice = data.parameters.lattice
-    report = {
+    report: Row = {
         "files": [str(run.path) for run in data.runs],
         "lattice": {"size": list(lattice.size), "beta": lattice.beta, "colors": lattice.colors},
         "measurements": sum(data.lengths),
@@ -35,31 +41,36 @@ def means_report(data: Measurements) -> Row:
         ],
         "wilson": wilson_loops(data),
     }
-    return {**report, "warnings": list(data_warnings(data, report))}
+    phase = judge(lattice.size, report["polyakov"], creutz_ratios(report["wilson"]))
+    warnings = [*data_warnings(data, report), *phase.warnings()]
+    return {**report, "phase": phase.name, "warnings": warnings}, phase
 
 
-def lattice_report(data: Measurements) -> Row:
-    """Return the means of one lattice, and all that follows from them."""
-    report = means_report(data)
-    warnings = report.pop("warnings")
-    size, polyakov = data.parameters.lattice.size, report["polyakov"]
-    correlators = {tuple(r["separation"]): r["obs"] for r in polyakov if r["obs"] is not None}
+def _lattice_report(data: Measurements) -> tuple[Row, Phase]:
+    """Return the means of one lattice with all that follows from them, and its phase."""
+    report, phase = _means_and_phase(data)
+    warnings, extent, deconfined = report.pop("warnings"), phase.size[0], phase.name == DECONFINED
     return {
         **report,
-        "potential": [{**row, "obs": plain_potential(row["obs"], size[0])} for row in polyakov],
-        **static_quarks(correlators, size, warnings.append),
-        **wilson_physics(report["wilson"]),
-        "glueball": glueballs(data, warnings.append),
+        "potential": [{**r, "obs": plain_potential(r["obs"], extent)} for r in report["polyakov"]],
+        **static_quarks(phase, warnings.append),
+        **wilson_physics(report["wilson"], deconfined),
+        "glueball": glueballs(data, deconfined, warnings.append),
         "warnings": warnings,
-    }
+    }, phase
 
 
 def full_report(lattices: Sequence[Measurements]) -> Row:
-    """Return the report of the longest lattice; with several T, also "lattices" and "decay"."""
-    reports = [lattice_report(data) for data in lattices]
+    """Return the report of the longest lattice; with several T, also "lattices" and "decay".
+
+    The warnings about the decay follow those of the longest lattice.
+    """
+    reports, phases = zip(*map(_lattice_report, lattices), strict=True)
     if len(reports) == 1:
         return reports[0]
-    return {**reports[-1], "lattices": reports, "decay": decay_fits(reports)}
+    warnings = [*reports[-1]["warnings"], *stream_warnings([data.started for data in lattices])]
+    decay = decay_fits(phases, warnings.append)
+    return {**reports[-1], "warnings": warnings, "lattices": list(reports), "decay": decay}
 
 
 def lattices_of(report: Row) -> list[Row]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlsim._analysis.combination import read_lattices
+from mlsim._analysis.combination import copy_warnings, read_lattices
 from mlsim._analysis.measurements import Measurements, Series, canonical
 from mlsim._errors import InputError
 from mlsim._parameters import Parameters
@@ -36,6 +37,11 @@ def load(*paths: str | PathLike[str], skip: int = 0) -> Results:
     InputError
         If a file cannot be read, or the files cannot be combined.
 
+    Warns
+    -----
+    UserWarning
+        If a run measured copies of a gauge field. Each field counts once.
+
     Examples
     --------
     >>> correlator = mlsim.load("b5.7.h5").polyakov(6)
@@ -47,6 +53,8 @@ def load(*paths: str | PathLike[str], skip: int = 0) -> Results:
             f"{first[0].path} and {others[0][0].path} differ in the time extent T of lattice.size. "
             "Load them separately; `mlsim analyze` fits the decay in T."
         )
+    for warning in copy_warnings(first):
+        warnings.warn(warning, stacklevel=2)
     return Results(Measurements(first))
 
 

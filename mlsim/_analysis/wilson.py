@@ -32,33 +32,53 @@ def wilson_loops(data: Measurements) -> list[Row]:
     ]
 
 
-def wilson_physics(loops: list[Row]) -> Row:
-    """Return the tables that follow from `wilson_loops`."""
+def creutz_ratios(loops: list[Row]) -> list[Row]:
+    """Return the Creutz ratios of `wilson_loops`, for each smearing level."""
+    return [
+        {"smearing": steps, **row}
+        for steps, by_distance in _diagonal(loops).items()
+        for row in _creutz_ratios(by_distance)
+    ]
+
+
+def wilson_physics(loops: list[Row], deconfined: bool) -> Row:
+    """Return the tables that follow from `wilson_loops`; without a string, only the first."""
     tables: Row = {"effective_potential": [], "creutz": [], "effective_energy": [], "energy": []}
     elements: dict[tuple[int, ...], dict[int, list[Obs]]] = {}
-    diagonal: dict[int, dict[int, dict[int, Obs]]] = {}
     for row in loops:
         if row["obs"] is not None:
-            separation, t, (a, b) = tuple(row["separation"]), row["time"], row["smearing"]
-            elements.setdefault(separation, {}).setdefault(t, []).append(row["obs"])
-            if a == b:
-                diagonal.setdefault(a, {}).setdefault(separation[0], {})[t] = row["obs"]
-    for steps, by_distance in diagonal.items():
-        tables["creutz"] += [{"smearing": steps, **row} for row in _creutz_ratios(by_distance)]
+            by_time = elements.setdefault(tuple(row["separation"]), {})
+            by_time.setdefault(row["time"], []).append(row["obs"])
+    diagonal = _diagonal(loops)
+    if not deconfined:
+        tables["creutz"] = creutz_ratios(loops)
     for separation, by_time in elements.items():
         label = {"separation": list(separation)}
         for steps, by_distance in diagonal.items():
             rows = _effective_energies(by_distance[separation[0]])
             tables["effective_potential"] += [{**label, "smearing": steps, **row} for row in rows]
+        if deconfined:
+            continue
         matrices = [np.reshape(flat, (len(diagonal), -1)) for flat in by_time.values()]
         for state, correlator in enumerate(state_correlators(matrices, STATES)):
             rows = _effective_energies(
                 dict(zip(by_time, significant_start(correlator), strict=False))
             )
             tables["effective_energy"] += [{**label, "state": state, **row} for row in rows]
-            if rows:
-                tables["energy"].append({**label, "state": state, **plateau(rows)})
+            if (energy := plateau(rows))["obs"] is not None:
+                tables["energy"].append({**label, "state": state, **energy})
     return tables
+
+
+def _diagonal(loops: list[Row]) -> dict[int, dict[int, dict[int, Obs]]]:
+    """Return the loops with one smearing on both lines, by its steps, r and t."""
+    diagonal: dict[int, dict[int, dict[int, Obs]]] = {}
+    for row in loops:
+        a, b = row["smearing"]
+        if row["obs"] is not None and a == b:
+            by_time = diagonal.setdefault(a, {}).setdefault(row["separation"][0], {})
+            by_time[row["time"]] = row["obs"]
+    return diagonal
 
 
 def _effective_energies(correlator: dict[int, Obs]) -> list[Row]:

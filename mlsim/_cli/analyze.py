@@ -59,7 +59,7 @@ def _analyze(arguments: Namespace) -> None:
     for data, lattice in zip(lattices, lattices_of(numbers), strict=True):
         print_lattice(lattice, table_1(data.parameters))
     if "decay" in numbers:
-        print_decay(numbers["decay"])
+        print_decay(numbers)
 
 
 @contextmanager

@@ -39,12 +39,13 @@ def print_lattice(report: Row, reference: Reference) -> None:
     _print_warnings(report)
 
 
-def print_decay(rows: Sequence[Row]) -> None:
-    """Print the fits across lattices."""
+def print_decay(report: Row) -> None:
+    """Print the fits across lattices of a full plain report, and the warnings about them."""
     columns = {"r": _separation, "E": _estimate, "w": lambda row: _estimate(row["weight"])}
-    _table("Decay in T: <P*P> = w exp(-E T)", rows, columns | _fit_columns("T"))
-    if not rows:
-        print("\nNo decay in T is fitted: no separation is significant at two values of T.")
+    _table("Decay in T: <P*P> = w exp(-E T)", report["decay"], columns | _fit_columns("T"))
+    if not report["decay"]:
+        print("\nNo decay in T is fitted: it needs a significant <P*P> on two confined lattices.")
+    _print_warnings({"warnings": report["warnings"][len(report["lattices"][-1]["warnings"]) :]})
 
 
 def _print_means(report: Row, reference: Reference) -> None:

@@ -40,7 +40,7 @@ def test_a_noisy_run_does_not_spoil_one_with_better_levels(tmp_path):
     precise = write(tmp_path, 2, level=[{"thickness": 2}])
     errors = np.array([load(path).polyakov(1).dvalue for path in (noisy, precise)])
     combined = load(noisy, precise).polyakov(1)
-    assert combined.dvalue == pytest.approx(np.sum(errors**-2) ** -0.5)
+    assert combined.dvalue == pytest.approx(np.sum(errors**-2) ** -0.5, rel=0.01)
     assert combined.value == pytest.approx(0.1, abs=3 * combined.dvalue)
 
 
@@ -102,3 +102,31 @@ def test_on_stored_configurations_the_seed_matters_only_if_it_is_used(tmp_path):
     assert load(*(measured_on(tmp_path, *one) for one in sets)).measurements == 4
     with pytest.raises(InputError, match=r"chain\.seed"):
         load(*(measured_on(tmp_path, *one, level=[{"thickness": 2}]) for one in sets))
+
+
+@pytest.mark.parametrize(("skip", "kept"), [(0, [0, 2, 3, 5, 6, 7]), (2, [3, 5, 6, 7])])
+def test_copies_of_a_field_in_one_run_count_once_with_a_warning(tmp_path, skip, kept):
+    data = values(1, 9)
+    path = write(tmp_path, 1, data, chain={"configurations": "*.lime"})
+    with h5py.File(path, "r+") as file:
+        file["configurations"] = [f"{n}.lime" for n in range(9)]
+        file["plaquette/values"][0] = 0.5 + 1e-9 * np.array([3, 3, 1, 2, 1, 4, 5, 6, 3 + 1e-6])
+    with pytest.warns(UserWarning, match=r"3 measurement.*1\.lime has the plaquette of 0\.lime"):
+        results = load(path, skip=skip)
+    assert results.measurements == len(kept)
+    assert results.polyakov(1).value == pytest.approx(data[0, kept, 0].mean())
+    assert "Each field counts once" in analysed(path, skip=skip)["warnings"][0]
+
+
+def test_a_short_precise_run_dominates_a_long_noisy_one(tmp_path):
+    noisy = write(tmp_path, 1, values(1, 400, relative=10))
+    precise = write(tmp_path, 2, values(2, 10), level=[{"thickness": 2}])
+    assert load(noisy, precise).polyakov(1).dvalue < 1.1 * load(precise).polyakov(1).dvalue
+    assert "Too few measurements (10)" in analysed(noisy, precise)["warnings"][0]
+
+
+def test_a_run_too_short_to_be_weighted_does_not_spoil_the_others(tmp_path):
+    noisy = write(tmp_path, 1, values(1, 3, relative=100))
+    precise = write(tmp_path, 2, level=[{"thickness": 2}])
+    assert load(noisy, precise).polyakov(1).value == load(precise).polyakov(1).value
+    assert f"other files hold: {noisy}." in analysed(noisy, precise)["warnings"][0]

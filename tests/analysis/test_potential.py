@@ -1,24 +1,15 @@
-from functools import cache
-
 import numpy as np
 import pytest
-from scipy.integrate import quad
-from scipy.special import ive
 
 from mlsim._analysis.paper import TABLE_1
 from tests.analysis.synthetic import PAPER, periodic_correlator, pull, report_of, scattered
-
-SIGMA = 0.155
-GAMMA = np.pi / 12
-
-
-@cache
-def known_potential(r):
-    """σ r − γ/r, with the lattice's own 1/r at whole distances."""
-    if r != round(r) or r > 8:
-        return 0.63 + SIGMA * r - GAMMA / r
-    propagator = quad(lambda t: ive(r, 2 * t) * ive(0, 2 * t) ** 2, 0, np.inf)[0]
-    return 0.63 + SIGMA * r - GAMMA * 4 * np.pi * propagator
+from tests.analysis.trials import (
+    SIGMA,
+    known_correlator,
+    known_potential,
+    potential_pulls,
+    potential_report,
+)
 
 
 def report_on(means, separations, relative=1e-3, lattice=PAPER):
@@ -38,25 +29,11 @@ def column(rows, key="value"):
 
 
 def test_fits_recover_a_known_potential_and_their_errors_cover_at_the_right_rate():
-    rng, trials, separations = np.random.default_rng(2), 150, [2, 3, 4, 5, 6]
-    means = [periodic_correlator(known_potential, r, PAPER["size"]) for r in separations]
-    relative = np.array([0.06, 0.1, 0.15, 0.2, 0.3])
+    rng, trials = np.random.default_rng(2), 150
     pulls, accepted = [], []
     for _ in range(trials):
-        values = scattered(rng, means, relative, 1000, tau=3, shared=0.7)
-        report = report_of(
-            {"polyakov/values": values}, lattice=PAPER, polyakov={"separations": separations}
-        )
-        estimates = [
-            (report["polyakov"][4], means[4]),
-            (report["corrected_potential"][3], known_potential(5)),
-            (report["force"][1], known_potential(4) - known_potential(3)),
-            (report["curvature"][0], -GAMMA),
-            (report["sommer_scale"], np.sqrt((1.65 - GAMMA) / SIGMA)),
-            (report["string_tension"], SIGMA),
-            (report["string_tension_free"], SIGMA),
-        ]
-        pulls.append([pull(*estimate) for estimate in estimates])
+        report = potential_report(rng)
+        pulls.append(list(potential_pulls(report).values()))
         accepted.append(report["string_tension"]["range"] == [2, 6])
     # Each tolerance is 3.5 standard deviations of the number of trials.
     assert np.mean(pulls, axis=0) == pytest.approx(0, abs=3.5 / np.sqrt(trials))
@@ -139,7 +116,20 @@ def test_short_distances_that_spoil_chi_squared_are_dropped():
     assert fit["value"] == pytest.approx(SIGMA, abs=1e-6)
 
 
-def test_no_force_is_derived_from_a_flat_correlator():
-    report = report_on([0.3, 0.3, 0.3], [2, 4, 6])
-    assert (report["force"], report["string_tension"]) == ([], None)
-    assert "confining" in report["warnings"][0]
+def test_a_correlator_that_is_compatible_with_zero_gives_no_potential():
+    report = report_on([1e-3, 1e-6], [2, 4], relative=np.array([0.1, 10]))
+    assert [row["value"] is None for row in report["potential"]] == [False, True]
+
+
+def test_r0_is_not_read_from_forces_that_cross_within_their_errors():
+    means = np.array([known_correlator(r, (12, 12, 12, 12)) for r in (2, 3, 4)])
+    report = report_on(means, [2, 3, 4], relative=np.array([0.01, 2.5, 0.01]))
+    assert (len(report["force"]), report["sommer_scale"]) == (2, None)
+    assert any("within its errors" in warning for warning in report["warnings"])
+
+
+def test_a_string_tension_that_is_compatible_with_zero_is_not_given():
+    means = np.array([known_correlator(r, (12, 12, 12, 12)) for r in (2, 3, 4)])
+    report = report_on(means, [2, 3, 4], relative=np.array([0.01, 2.5, 0.01]))
+    assert report["string_tension"]["value"] == pytest.approx(SIGMA, abs=1e-3)
+    assert report["string_tension_free"] is None

@@ -69,3 +69,24 @@ def test_loading_does_not_import_pyerrors(tmp_path, values):
     path = write_polyakov(tmp_path / "a.h5", values)
     script = "import sys, mlsim; print(mlsim.load(sys.argv[1]).replicas, 'pyerrors' in sys.modules)"
     assert run_python("-c", script, path).stdout == "1 False\n"
+
+
+@pytest.mark.parametrize(
+    ("variable", "before", "backend"),
+    [
+        ("absent", "", "pdf"),
+        ("svg", "", "svg"),
+        ("svg", "import matplotlib as m; m.use('ps')", "ps"),
+    ],
+)
+def test_any_mplbackend_works_and_the_users_backend_stays(
+    tmp_path, values, variable, before, backend
+):
+    (tmp_path / "matplotlibrc").write_text("backend: pdf")
+    script = f"""{before}
+import os, sys, mlsim
+mlsim.load(sys.argv[1]).plaquette()
+print(os.environ["MPLBACKEND"], sys.modules["matplotlib"].get_backend())"""
+    path = write_polyakov(tmp_path / "a.h5", values)
+    settings = {"MPLBACKEND": variable, "MATPLOTLIBRC": str(tmp_path)}
+    assert run_python("-c", script, path, env=settings).stdout == f"{variable} {backend}\n"

@@ -46,12 +46,12 @@ def test_errors_of_the_energies_match_their_scatter():
 
 def test_directions_lost_in_noise_do_not_fake_a_light_state():
     overlaps = np.array([1.0, 1.1, 1.15])
-    loops = np.exp(-np.array(TIMES))[:, None, None] * np.outer(overlaps, overlaps)
+    loops = np.exp(-np.outer([0.8, 1], TIMES))[..., None, None] * np.outer(overlaps, overlaps)
     for seed in range(5):
         values = loops + 2e-3 * noise(np.random.default_rng(seed), (1, 100, 2, 3, 3, 3))
         energies = report_on(values)["energy"]
         assert [row["state"] for row in energies] == [0, 0]
-        assert [row["value"] for row in energies] == pytest.approx([1, 1], abs=0.01)
+        assert [row["value"] for row in energies] == pytest.approx([0.8, 1], abs=0.01)
 
 
 @pytest.mark.parametrize("copies", [1, 2])
@@ -60,3 +60,9 @@ def test_one_operator_or_equal_ones_give_the_ground_state_alone(copies):
     report = report_on(np.tile(single, (copies, copies)), smearing=range(copies))
     plain = [row["value"] for row in report["effective_potential"] if row["smearing"] == 0]
     assert [row["value"] for row in report["effective_energy"]] == pytest.approx(plain)
+
+
+def test_loops_that_do_not_fall_with_time_give_no_energy():
+    loops = np.exp(-np.array(SEPARATIONS))[:, None, None, None] * np.ones((1, len(TIMES), 1, 1))
+    report = report_on(scattered(np.random.default_rng(3), loops, 0.5, 100), smearing=[0])
+    assert (len(report["effective_energy"]), report["energy"]) == (4, [])

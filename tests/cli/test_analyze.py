@@ -157,3 +157,30 @@ def test_several_ranks_print_one_report(path):
     finished = run_mlsim("analyze", path, "--json", ranks=2)
     assert (finished.returncode, finished.stderr) == (0, "")
     assert strict(finished.stdout)["measurements"] == 200
+
+
+def test_a_deconfined_lattice_is_named_by_the_summary_and_keeps_only_its_means(capsys, tmp_path):
+    flat = {"polyakov/values": scattered(np.random.default_rng(3), [0.3] * 5, 0.01, 200)}
+    path = write_results(tmp_path / "a.h5", datasets(200) | flat, **EVERYTHING)
+    text = analyze(capsys, path, "--plot", tmp_path)
+    assert "looks deconfined" in text
+    for title in ("corrected", "Force", "Sommer", "String", "Creutz", "nergies", "A1++: mass"):
+        assert title not in text
+    assert {"force", "glueball"}.isdisjoint(figure.stem for figure in tmp_path.glob("*.png"))
+    print_summary(mlsim.load(path))
+    assert "looks deconfined" in capsys.readouterr().out
+
+
+def test_a_warning_about_the_decay_is_printed_once_below_its_table(capsys, path, tmp_path):
+    values = scattered(np.random.default_rng(2), [TABLE_1[8, 6][0]], 0.1, 50)
+    short = write_polyakov(tmp_path / "8.h5", values, [6], lattice={"size": [8, 12, 12, 12]})
+    above, below = analyze(capsys, path, short, "--csv", tmp_path).split("Decay in T")
+    assert (above.count("chain.seed = 1"), below.count("Warning")) == (0, 1)
+
+
+def test_figures_are_drawn_under_the_backend_of_a_notebook(tmp_path):
+    path = write_polyakov(tmp_path / "a.h5", scattered(np.random.default_rng(1), [0.1, 0.01], 1, 9))
+    notebook = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    finished = run_mlsim("analyze", path, "--plot", tmp_path, env=notebook)
+    assert (finished.returncode, finished.stderr) == (0, "")
+    assert (tmp_path / "history.png").exists()
