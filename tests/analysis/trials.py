@@ -32,11 +32,11 @@ def known_correlator(r, size):
     return periodic_correlator(known_potential, r, size)
 
 
-def known_lattice(rng, size):
+def known_lattice(rng, size, relative=RELATIVE):
     """Return 1000 measurements at r = 2 to L/2, with τ_int = 3 and a correlation of 0.7."""
     separations = list(range(2, size[1] // 2 + 1))
     means = [known_correlator(r, size) for r in separations]
-    values = scattered(rng, means, RELATIVE[: len(means)], 1000, tau=3, shared=0.7)
+    values = scattered(rng, means, relative[: len(means)], 1000, tau=3, shared=0.7)
     sections = {"lattice": {"size": list(size)}, "polyakov": {"separations": separations}}
     return Measurements(
         [stored_run({"polyakov/values": values}, chain={"seed": size[0]}, **sections)]
@@ -65,7 +65,9 @@ def potential(rng):
 
 
 def decay(rng):
-    rows = plain(full_report([known_lattice(rng, (t, 10, 10, 10)) for t in (14, 18)]))["decay"]
+    """The noise is so small that the images would move E at r = 4 by four errors."""
+    lattices = [known_lattice(rng, (t, 10, 10, 10), RELATIVE / 10) for t in (14, 18)]
+    rows = plain(full_report(lattices))["decay"]
     return {
         f"E from the decay in T, r = {r}": pull(rows[r - 2], known_potential(r)) for r in (3, 4, 5)
     }
