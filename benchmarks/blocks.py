@@ -6,7 +6,7 @@ import argparse
 from functools import partial
 
 from benchmarks import workload
-from benchmarks.model import Rehearsal
+from benchmarks.rehearsal import Rehearsal
 from mlsim._chain import Chain
 
 

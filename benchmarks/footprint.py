@@ -14,9 +14,10 @@ import time
 from pathlib import Path
 
 from benchmarks import workload
-from mlsim._lattice.decomposition import choose_grid
 from mlsim._multilevel.cost import memory_per_rank
+from mlsim._multilevel.speed import Model
 from mlsim._parallel import world
+from mlsim._simulation.planner import partitions
 
 # The real command line, stopped as soon as its first sweep is done.
 FIRST_SWEEP = """
@@ -32,10 +33,11 @@ main(sys.argv[1:])
 def work(extent: int, samples: int) -> None:
     team = world()
     given = workload.parameters((extent,) * 4, samples=samples, chain={"thermalization": 1})
-    workload.warm_chain(given, team)
+    partition = min(partitions(given, team.size), key=Model(given).measurement)
+    workload.warm_chain(given, team, partition)
     unit = 1 if sys.platform == "darwin" else 1024
     peak = max(team.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit))
-    arrays = memory_per_rank(given, choose_grid(given.lattice.size[1:], team.size))
+    arrays = memory_per_rank(given, partition)
     if team.is_root:
         print(json.dumps([peak / 1e6, arrays / 1e6]))
 

@@ -1,10 +1,9 @@
-"""Strong and weak scaling: measured on the given rank counts, and modelled for 8 to 512 ranks."""
+"""Strong and weak scaling on the given rank counts, in the layouts that mlsim picks."""
 
 from __future__ import annotations
 
 import argparse
 import json
-import math
 import shlex
 import statistics
 import subprocess
@@ -13,17 +12,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import model, workload
+from benchmarks import workload
 from mlsim._lattice.decomposition import possible_grids
-from mlsim._parallel import world
+from mlsim._parallel import Team, world
+from mlsim._simulation.hosts import SpareRanks, assign_ranks
 
 BLOCK = 12
-MODEL_EXTENT, MODEL_RANKS = 48, (8, 64, 216, 512)
 
 
 def weak_size(ranks: int) -> list[int]:
     """Return the most nearly cubic lattice with one block for each rank."""
-    grids = [grid for grid in possible_grids([2 * ranks] * 3) if math.prod(grid) == ranks]
+    grids = possible_grids([2 * ranks] * 3, ranks)
     return [BLOCK, *(BLOCK * n for n in sorted(min(grids, key=sum), reverse=True))]
 
 
@@ -46,28 +45,18 @@ def measured(arguments: argparse.Namespace) -> dict[str, list[dict[str, Any]]]:
     }
 
 
-def modelled(arguments: argparse.Namespace) -> dict[str, list[dict[str, Any]]]:
-    """Add to one rank's measured time an assumed cost for each counted message and byte."""
-    sizes = {"strong": lambda _: [BLOCK, *[MODEL_EXTENT] * 3], "weak": weak_size}
-    rows: dict[str, list[dict[str, Any]]] = {kind: [] for kind in sizes}
-    for kind, size in sizes.items():
-        for ranks in MODEL_RANKS:
-            counts = model.rehearse(tuple(size(ranks)), ranks, arguments.samples, 1)
-            network = counts["messages"] * arguments.latency + counts["bytes"] / arguments.bandwidth
-            total = {"compute": counts["seconds"], "seconds": counts["seconds"] + network}
-            rows[kind].append({"ranks": ranks, "size": size(ranks)} | counts | total)
-    return rows
-
-
 def work(arguments: argparse.Namespace) -> None:
-    team = world()
-    chain = workload.warm_chain(
-        workload.parameters(arguments.size, samples=arguments.samples), team
-    )
-    team.barrier()
-    elapsed = max(team.allgather(workload.seconds(partial(workload.measure, chain))))
-    if team.is_root:
-        print(elapsed)
+    given = workload.parameters(arguments.size, samples=arguments.samples)
+    layout, working = assign_ranks(given, world())
+
+    def time(team: Team) -> None:
+        chain = workload.warm_chain(given, team, layout.partition)
+        team.barrier()
+        elapsed = max(team.allgather(workload.seconds(partial(workload.measure, chain))))
+        if team.is_root:
+            print(elapsed)
+
+    SpareRanks(world(), working).run(time)
 
 
 def efficiency(kind: str, row: dict[str, Any], first: dict[str, Any]) -> float:
@@ -80,19 +69,15 @@ def report(results: dict[str, Any], folder: Path) -> None:
 
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     for axes, kind in zip(figure.subplots(1, 2, sharey=True), ("strong", "weak"), strict=True):
-        for source, style in ("measured", "o-"), ("model", "s--"):
-            rows = results.get(source, {}).get(kind, [])
-            shares = [efficiency(kind, row, rows[0]) for row in rows]
-            for row, share in zip(rows, shares, strict=True):
-                size = " x ".join(map(str, row["size"]))
-                case = f"{kind:7}{source:9}{row['ranks']:5} ranks {size:18}"
-                print(f"{case}{row['seconds']:8.3f} s{share:6.0%}")
-            if rows:
-                axes.plot([row["ranks"] for row in rows], shares, style, label=source)
+        rows = results["measured"][kind]
+        shares = [efficiency(kind, row, rows[0]) for row in rows]
+        for row, share in zip(rows, shares, strict=True):
+            size = " x ".join(map(str, row["size"]))
+            print(f"{kind:7}{row['ranks']:5} ranks {size:18}{row['seconds']:8.3f} s{share:6.0%}")
+        axes.plot([row["ranks"] for row in rows], shares, "o-")
         axes.set_xscale("log", base=2)
         axes.set(title=f"{kind} scaling", xlabel="ranks", ylim=(0, 1.3))
-        axes.legend()
-    figure.supylabel("efficiency, against each line's first point", fontsize="medium")
+    figure.supylabel("efficiency, against the first point", fontsize="medium")
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "scaling.json").write_text(json.dumps(results, indent=1))
     figure.savefig(folder / "scaling.png", dpi=110)
@@ -106,18 +91,12 @@ def main() -> None:
     parser.add_argument("--size", type=int, nargs=4, default=[12] * 4, help="for strong scaling")
     parser.add_argument("--samples", type=int, default=workload.SAMPLES)
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--model", action="store_true", help="add the model for 8 to 512 ranks")
-    parser.add_argument("--latency", type=float, default=2e-6, help="of the model, in seconds")
-    parser.add_argument("--bandwidth", type=float, default=1e9, help="per rank, in bytes a second")
     parser.add_argument("--worker", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.worker:
         work(arguments)
         return
     results = {"machine": workload.machine(), "measured": measured(arguments)}
-    if arguments.model:
-        assumed = {"latency": arguments.latency, "bandwidth": arguments.bandwidth}
-        results |= {"model": modelled(arguments), "model_assumes": assumed}
     print(results["machine"])
     report(results, arguments.output)
 

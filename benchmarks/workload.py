@@ -56,8 +56,9 @@ def warm_chain(
 
 
 def measure(chain: Chain) -> None:
+    """Make a measurement. The ranks confer at every pause, as they do in a run."""
     for _ in chain.advance():
-        pass
+        chain.field.lattice.team.any(False)
 
 
 def seconds(function: Callable[[], object]) -> float:

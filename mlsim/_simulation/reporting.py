@@ -13,7 +13,7 @@ from mlsim._streams import tell
 
 @dataclass
 class Report:
-    """A rank's news: a signal, and from a replica team's first rank the new measurements, by replica.
+    """A rank's news: a signal, and from a team's first rank the new measurements, by replica.
 
     After a `failure` the team cannot go on. If it `owes_field`, a field that it failed to save,
     no checkpoint may be written: the continued run must come by that field again.

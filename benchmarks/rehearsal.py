@@ -1,4 +1,4 @@
-"""One rank of a large run, timed alone, with its messages copied and counted instead of sent."""
+"""One rank of a large run, timed alone, with its messages copied instead of sent."""
 
 from __future__ import annotations
 
@@ -22,11 +22,10 @@ def _words(_: Any, address: Any) -> Any:
 
 @numba.cfunc(numba.int32(numba.int32, ADDRESS))
 def _start(count: int, table: Any) -> int:
-    """Count the call in `table[0]`. Then come the target, the source and the words of each copy."""
-    table[0] += 1
+    """`table` has the target, the source and the words of each copy."""
     for k in range(count):
-        target, source = _words(table[3 * k + 1]), _words(table[3 * k + 2])
-        for word in range(table[3 * k + 3]):
+        target, source = _words(table[3 * k]), _words(table[3 * k + 1])
+        for word in range(table[3 * k + 2]):
             target[word] = source[word]
     return 0
 
@@ -43,7 +42,6 @@ class Echo:
     def __init__(self, outgoing: Messages, incoming: Messages) -> None:
         sent, received = [a for _, a in outgoing], [a for _, a in incoming]
         self._arrays = sent, received
-        self.messages, self.bytes = len(sent), sum(a.nbytes for a in sent)
         source = max(sent, key=lambda a: a.nbytes, default=None)
         copies = [
             (
@@ -54,7 +52,7 @@ class Echo:
             for target in (received if sent else ())
             for at in range(0, target.nbytes, source.nbytes)
         ]
-        self.table = np.array([0, *np.ravel(copies)], np.int64)
+        self.table = np.array(copies, np.int64).ravel()
 
     def run(self) -> None:
         _start.ctypes(len(self.table) // 3, self.table.ctypes.data_as(_start.ctypes.argtypes[1]))
@@ -70,7 +68,6 @@ class Rehearsal(Team):
     def __init__(self, size: int) -> None:
         super().__init__()
         self.size = size
-        self._exchanges: list[tuple[int, int, np.ndarray]] = []
 
     def allgather(self, value: Any) -> list[Any]:
         return [value]
@@ -78,11 +75,8 @@ class Rehearsal(Team):
     def sum(self, values: np.ndarray) -> np.ndarray:
         return values
 
-    def exchange(self, outgoing: Messages, incoming: Messages) -> Any:
-        echo = Echo(outgoing, incoming)
-        self._exchanges.append((echo.messages, echo.bytes, echo.table))
-        return echo
+    def any(self, flag: bool) -> bool:
+        return flag
 
-    def traffic(self) -> np.ndarray:
-        """Return the messages and the bytes sent so far."""
-        return sum(table[0] * np.array([n, size]) for n, size, table in self._exchanges)
+    def exchange(self, outgoing: Messages, incoming: Messages) -> Any:
+        return Echo(outgoing, incoming)
