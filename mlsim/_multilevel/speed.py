@@ -73,6 +73,7 @@ class Model:
     def __init__(self, parameters: Parameters) -> None:
         self._parameters, self._levels = parameters, levels(parameters)
         self._size, self._colors = parameters.lattice.size, parameters.lattice.colors
+        self._seconds: dict[Partition, float] = {}
         self._factor_bytes = factor_bytes(parameters)
         multihit = parameters.multihit
         average = {"analytic": 4, "stochastic": multihit.hits, "none": 0.2}[multihit.method]
@@ -98,7 +99,9 @@ class Model:
 
     def levels(self, partition: Partition) -> float:
         """Return the seconds for the nested averages of one measurement."""
-        return self._multiply(partition, 0, [range(self._size[0])])
+        if partition not in self._seconds:
+            self._seconds[partition] = self._multiply(partition, 0, [range(self._size[0])])
+        return self._seconds[partition]
 
     def _rates(self, partition: Partition) -> Rates:
         return rates(self._size[1:], self._colors, partition.grid)

@@ -16,7 +16,9 @@ from mlsim._simulation.layout import Layout
 from mlsim._simulation.memory import rank_bytes
 
 _TIE = 1.002  # a later candidate must gain this much
-_WORTH_FITTING = 0.9  # where nothing fits yet, a candidate must need this share of the least memory
+_INSTANT = 1.0  # seconds; shorter runs tie, so that a trial run tries all the ranks that fit
+_MODEST_BYTES = 400 << 20
+_WORTH_FITTING = 0.9  # while nothing fits, a candidate must need this share of the least so far
 
 
 def choose_layout(
@@ -24,11 +26,16 @@ def choose_layout(
 ) -> Layout:
     """Return the layout for `ranks` ranks, of which `cores` have a core and `memory` bytes each.
 
-    If none fits the memory, return one that comes near. `InputError` is raised only where
-    `job.grid` and `job.slices` cannot be had.
+    Slices take more memory than blocks, so a rank that needs more than `_MODEST_BYTES` is also
+    held to what it would need among half as many. If no layout fits, one that comes near is
+    returned. `InputError` is raised only where `job.grid` and `job.slices` cannot be had.
     """
     job, replicas, model = parameters.job, parameters.chain.replicas, Model(parameters)
-    usable = ranks if job.grid or job.slices else min(ranks, cores or ranks)
+    chosen = job.grid or job.slices
+    usable = ranks if chosen else min(ranks, cores or ranks)
+    if usable > 1 and not chosen:
+        half = choose_layout(parameters, usable // 2, memory=memory)
+        memory = min(memory, max(_MODEST_BYTES, rank_bytes(parameters, half)))
     space = parameters.lattice.size[1:]
     serial = model.chain(Partition((1,) * len(space)))
     best, best_seconds, least_bytes = None, math.inf, math.inf
@@ -36,9 +43,9 @@ def choose_layout(
         turns = math.ceil(replicas / teams)
         if least_bytes <= memory and turns * serial / size > best_seconds:
             break
-        for partition in partitions(parameters, size):
+        for partition in sorted(partitions(parameters, size), key=model.chain):
             seconds = turns * model.chain(partition)
-            if least_bytes <= memory and seconds * _TIE >= best_seconds:
+            if least_bytes <= memory and max(seconds, _INSTANT) * _TIE >= best_seconds:
                 continue
             layout = Layout(teams, partition, replicas)
             needed = rank_bytes(parameters, layout) if memory < math.inf else 0

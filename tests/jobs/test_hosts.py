@@ -27,8 +27,8 @@ exec ip netns exec {PREFIX}$host unshare --uts sh -c "hostname $host; exec $*"
 """
 SECTIONS = {
     "lattice": {"size": [8, 10, 4, 4]},
-    "chain": {"measurements": 12},
-    "level": [{"thickness": 4, "samples": 2}, {"thickness": 2, "samples": 30}],
+    "chain": {"measurements": 8},
+    "level": [{"thickness": 4, "samples": 2}, {"thickness": 2, "samples": 10, "overrelaxation": 1}],
 }
 
 

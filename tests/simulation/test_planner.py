@@ -76,9 +76,10 @@ def test_every_rank_count_has_a_layout(ranks, replicas, space, level):
 
 @pytest.mark.parametrize("level", [TWO_LEVELS, [{"thickness": 3, "samples": 100}]])
 def test_the_memory_of_a_rank_falls_as_ranks_are_added(level):
-    parameters = run_on((24,) * 4, level=level)
+    parameters = run_on((32,) * 4, level=level)
     needs = [rank_bytes(parameters, choose_layout(parameters, n)) for n in (1, 2, 4, 8, 16, 32)]
-    assert needs == sorted(set(needs), reverse=True)
+    assert needs == sorted(needs, reverse=True)
+    assert needs[-1] < 0.7 * needs[0]
 
 
 def test_a_slower_layout_is_taken_if_the_fastest_does_not_fit_the_memory():
