@@ -74,7 +74,7 @@ def test_every_rank_count_has_a_layout(ranks, replicas, space, level):
     assert sorted(r for share in shares for r in share) == list(range(replicas))
 
 
-@pytest.mark.parametrize("level", [TWO_LEVELS, [{"thickness": 3, "samples": 100}]])
+@pytest.mark.parametrize("level", [TWO_LEVELS, [{"thickness": 4, "samples": 100}]])
 def test_the_memory_of_a_rank_falls_as_ranks_are_added(level):
     parameters = run_on((32,) * 4, level=level)
     needs = [rank_bytes(parameters, choose_layout(parameters, n)) for n in (1, 2, 4, 8, 16, 32)]
