@@ -1,0 +1,35 @@
+"""How often the errors of `mlsim analyze` cover a known answer: the table in docs/analysis.md.
+
+Run it from the top folder: python -m benchmarks.coverage [--trials N] [potential decay levels]
+"""
+
+from __future__ import annotations
+
+import argparse
+
+import numpy as np
+
+from tests.analysis import trials
+
+KINDS = {"potential": trials.potential, "decay": trials.decay, "levels": trials.levels}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage", description=__doc__)
+    parser.add_argument("kinds", nargs="*", help=f"of {', '.join(KINDS)} (default: all)")
+    parser.add_argument("--trials", type=int, default=1000, help="runs of each (default: 1000)")
+    given = parser.parse_args()
+    if given.trials < 1 or not set(given.kinds) <= set(KINDS):
+        parser.error(f"use 1 or more trials, and the kinds {', '.join(KINDS)}")
+    print("| Quantity | Within 1 error | Within 2 errors | Mean pull |\n|---|---|---|---|")
+    for kind in given.kinds or KINDS:
+        rng = np.random.default_rng(1)
+        results = [KINDS[kind](rng) for _ in range(given.trials)]
+        for name in results[0]:
+            pulls = np.array([result[name] for result in results])
+            one, two = (100 * np.mean(abs(pulls) < errors) for errors in (1, 2))
+            print(f"| {name} | {one:.1f} % | {two:.1f} % | {pulls.mean():+.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
