@@ -131,7 +131,7 @@ class Output:
             evict_writers(self._beside("partial"), self._lock)
             self._superseded = fingerprint(self.path) != self._version
         if self._superseded:
-            raise LockedError("it has ended since")
+            raise LockedError("which has ended since")
         self._lock.confirm()
 
     @contextmanager
