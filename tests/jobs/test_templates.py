@@ -71,7 +71,7 @@ def requeued(folder):
 
 def test_the_single_node_job_runs_an_input_on_several_ranks(sbatch, tmp_path):
     write_input(tmp_path / "my run é.toml")
-    options = ["--set", "chain.measurements=3"]
+    options = ["--set", "chain.measurements=3", "--set", "job.grid=[2, 1, 1]"]
     job = sbatch(
         "single-node.sbatch", "my run é.toml", *options, env={"LAUNCH": " ".join(launcher(2))}
     )
