@@ -6,18 +6,20 @@ Here the lanes run along a row of the result, so the two factors can sit at any 
 from __future__ import annotations
 
 import itertools
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlsim._multilevel.displacements import LONGEST_BATCH
-from mlsim._simd.control import Variable, loop
+from mlsim._simd.control import Variable, loop, when, where
 from mlsim._simd.host import vector_width
 from mlsim._simd.kernel import kernel
 from mlsim._simd.memory import Array
 from mlsim._simd.values import Integer, Real, constant
 
 _MOST_ROWS = 12  # accumulators at a time; with their operands they fit 16 registers
+_STAGED = 1024  # complex numbers of left factors that wait in the first-level cache
 
 
 class Pairs(NamedTuple):
@@ -25,6 +27,16 @@ class Pairs(NamedTuple):
 
     rows: Any  # [displacement]: its place in the means
     partners: Any  # [displacement, x]: as `Shift.partner`
+
+
+class Terms(NamedTuple):
+    """Sums of tensor products, one sum for each of some pieces of a factor."""
+
+    pieces: Any  # [sum]: its place in the means
+    first: Any  # [sum]: where its terms begin
+    weights: Any  # [term, (re, im)]
+    operands: Any  # [term, position, (row of `partners`, whether it is conjugated)]
+    partners: Any  # [row, x]: the place in the own matrices, and after them in the fetched ones
 
 
 def add_two_link(
@@ -43,6 +55,20 @@ def add_two_link(
     run = kernel(_add_two_link, left.shape[-1], vector_width() // 2)
     own, fetched = (lines.view(np.float32) for lines in right)
     run(means.view(np.float64), weight, count, left.view(np.float32), own, fetched, pairs)
+
+
+def add_outer(
+    means: np.ndarray, count: int, own: np.ndarray, fetched: np.ndarray, terms: Terms
+) -> None:
+    """Add `terms` for `count` samples to means[piece, x], with the indices of `numpy.kron`.
+
+    The matrices are (place, sample, n, n) complex64. As in `add_two_link`, the result does not
+    depend on how the samples were batched.
+    """
+    order, colors = terms.operands.shape[1], own.shape[-1]
+    run = kernel(_add_outer, order, colors, vector_width() // 2)
+    matrices = own.view(np.float32), fetched.view(np.float32)
+    run(means.view(np.float64), count, *matrices, terms, _kronecker_places(order, colors))
 
 
 def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -85,6 +111,82 @@ def _add_two_link(
             _regroup(total, mean, colors)
 
 
+@cache
+def _kronecker_places(order: int, colors: int) -> np.ndarray:
+    """Return where each run of n entries, in the order (αβ)(γδ)…, is in the order (αγ…)(βδ…)."""
+    places = np.arange(colors ** (2 * order)).reshape((colors,) * (2 * order))
+    pairwise = places.transpose([k + side for k in range(order) for side in (0, order)])
+    return np.ascontiguousarray(pairwise.ravel()[::colors])
+
+
+def _add_outer(
+    order: int,
+    colors: int,
+    width: int,
+    means: Array,
+    count: Integer,
+    own: Array,
+    fetched: Array,
+    terms: Terms,
+    places: Array,
+) -> None:
+    size, rows = colors**2, colors ** (2 * order - 2)
+    most = max(1, min(32, _STAGED // rows))
+    left, right = Array.local(np.float64, most, rows, 2), Array.local(np.float64, most, 2 * size)
+    total = Array.local(np.float64, rows, 2 * size)
+    runs = total.reshape(rows * colors, 2 * colors)
+    own, fetched = (a.reshape(*a.shape[:2], 2 * size) for a in (own, fetched))
+    operands, columns = terms.operands.reshape(-1, order, 2), _pieces(2 * size, width)
+
+    def operand(term: Integer, position: int, x: Integer, sample: Integer) -> list[Real]:
+        y = terms.partners[operands[term, position, 0], x]
+        matrix = own[y].unless(y >= own.shape[0], fetched[y - own.shape[0]])[sample]
+        vectors = []
+        for column, lanes in columns:
+            conjugation = constant([1, -1] * (lanes // 2), np.float64, lanes)
+            sign = where(operands[term, position, 1] > 0, conjugation, 1)
+            vectors.append((matrix.vector(column, lanes).to(np.float64) * sign).rounded())
+        return vectors
+
+    def stage(k: Integer, term: Integer, x: Integer, sample: Integer) -> None:
+        """Set left[k] to the weight times all operands but the last, and right[k] to that one."""
+        left[k, 0] = terms.weights.reshape(-1, 2)[term].load(2)
+        for position in range(order - 1):
+            vectors = operand(term, position, x, sample)
+            for done in loop(size**position):
+                i = done * -1 + (size**position - 1)  # backwards, since it grows in place
+                re, im = left[k, i, 0], left[k, i, 1]
+                for (column, _), b in zip(columns, vectors, strict=True):
+                    left[k].reshape(-1, 2 * size)[i, column] = b * re + _times_i(b) * im
+        for (column, _), b in zip(columns, operand(term, order - 1, x, sample), strict=True):
+            right[k, column] = b
+
+    for x in loop(means.shape[1]):
+        for n in loop(terms.pieces.shape[0]):
+            mean = means[terms.pieces[n], x].reshape(-1, 2)
+            for run in loop(rows * colors):
+                runs[run] = mean[places[run]].load(2 * colors)
+            first, stop = terms.first[n], terms.first[n + 1]
+            staged = Variable(constant(0, np.int64))
+            for sample in loop(count):
+                for term in loop(first, stop):
+                    stage(staged.value, term, x, sample)
+                    staged.value += 1
+                    last = count.equals(sample + 1) & stop.equals(term + 1)
+                    with when(staged.value.equals(most) | last):
+                        _add_outer_products(total, staged.value, left, right, width)
+                        staged.value = constant(0, np.int64)
+            for run in loop(rows * colors):
+                mean[places[run]] = runs[run].load(2 * colors)
+
+
+def _times_i(numbers: Real) -> Real:
+    """Return i times the complex numbers whose real and imaginary parts alternate in the lanes."""
+    lanes = numbers.width or 0
+    sign = constant([-1, 1] * (lanes // 2), np.float64, lanes)
+    return (numbers.lanes([lane ^ 1 for lane in range(lanes)]) * sign).rounded()
+
+
 def _pieces(reals: int, width: int) -> list[tuple[int, int]]:
     """Cut a row into vectors: return the start and the length of each."""
     return [(start, min(width, reals - start)) for start in range(0, reals, width)]
@@ -120,11 +222,10 @@ def _add_outer_products(
     for group in loop(rows // tile):
         tile_rows = [group * tile + i for i in range(tile)]
         for column, lanes in _pieces(reals, width):
-            sign = constant([-1, 1] * (lanes // 2), np.float64, lanes)
             sums = Variable(tuple(total.vector((i, column), lanes) for i in tile_rows))
             for k in loop(count):
                 b = right.vector((k, column), lanes).to(np.float64)
-                i_times_b = (b.lanes([lane ^ 1 for lane in range(lanes)]) * sign).rounded()
+                i_times_b = _times_i(b)
                 sums.value = tuple(
                     row + b * left[k, i, 0] + i_times_b * left[k, i, 1]
                     for i, row in zip(tile_rows, sums.value, strict=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from mlsim._lattice.stencil import Site, Theory, Tour, sites
@@ -11,6 +13,8 @@ from mlsim._simd.memory import Array
 from mlsim._simd.values import Integer, Real
 from mlsim._update import link, one_link
 from mlsim._update.sweeps import Updater
+
+_NOTHING = np.empty((0, 0, 0, 0), np.float32)
 
 
 class Multihit:
@@ -28,6 +32,23 @@ class Multihit:
 
         The links do not change. Stochastic hits use the ticks from `tick` on.
         """
+        self._run(updater, times, tick, lines.view(np.float32), sample, _NOTHING)
+
+    def write_links(
+        self, updater: Updater, times: Iterable[int], tick: int, averages: np.ndarray
+    ) -> None:
+        """Set `averages[t]`, as (vector, real, lane), to the factors of `write_lines`. Local."""
+        self._run(updater, times, tick, _NOTHING, 0, averages)
+
+    def _run(
+        self,
+        updater: Updater,
+        times: Iterable[int],
+        tick: int,
+        lines: np.ndarray,
+        sample: int,
+        averages: np.ndarray,
+    ) -> None:
         field, generator = updater.field, updater.generator
         no_staples = len(field.lattice.size) if self.method == "none" else 0
         links = field.lattice.links(((t, 0) for t in times), no_staples)
@@ -35,8 +56,9 @@ class Multihit:
         beta = updater.beta if self.method == "analytic" else 0
         field.visit(_lines, self.method, rng)(
             links,
-            lines.view(np.float32),
+            lines,
             sample,
+            averages,
             updater.beta,
             one_link.rule(beta, field.lattice.theory.colors),
             *((generator.state, tick, self.ticks) if rng else ()),
@@ -50,10 +72,12 @@ def _lines(
     tour: Tour,
     lines: Array,
     sample: Integer,
+    averages: Array,
     beta: Real,
     rule: one_link.Rule,
     *randomness: Array | Integer,
 ) -> None:
+    """Fill whichever of `lines` and `averages` is not empty: one kernel compiles sooner."""
     for site in sites(theory, tour):
         line = Variable(theory.unit())
         for t, mu in site.links():
@@ -65,7 +89,29 @@ def _lines(
             else:
                 factor = site.link(t, mu)
             line.value @= factor
-        _scatter(site, line.value, lines, sample)
+            with when(averages.shape[0] > 0):
+                for k, part in enumerate(factor.reals()):
+                    averages[t, site.vector, k] = part
+        with when(lines.shape[0] > 0):
+            _scatter(site, line.value, lines, sample)
+
+
+def each_hit(
+    site: Site,
+    t: Integer,
+    mu: Integer,
+    beta: Real,
+    rng: str,
+    state: Array,
+    tick: Integer,
+    hits: Integer,
+) -> Iterator[Matrix]:
+    """Loop over `hits` heatbath steps of a copy of U_mu(t, x), each with a tick of its own."""
+    staples, current = site.staples(t, mu), Variable(site.link(t, mu))
+    for hit in loop(hits):
+        draw = link.stream(rng, state, site, t, mu, tick + hit)
+        current.value = link.heatbath(current.value, staples, beta, draw)
+        yield current.value
 
 
 def _mean_of_hits(
@@ -78,12 +124,9 @@ def _mean_of_hits(
     tick: Integer,
     hits: Integer,
 ) -> Matrix:
-    staples = site.staples(t, mu)
-    current, total = Variable(site.link(t, mu)), Variable(site.theory.unit(0))
-    for hit in loop(hits):
-        draw = link.stream(rng, state, site, t, mu, tick + hit)
-        current.value = link.heatbath(current.value, staples, beta, draw)
-        total.value += current.value
+    total = Variable(site.theory.unit(0))
+    for hit in each_hit(site, t, mu, beta, rng, state, tick, hits):
+        total.value += hit
     return total.value * (1 / hits.to(np.float32))
 
 

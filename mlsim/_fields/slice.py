@@ -1,0 +1,284 @@
+"""What an observable may see of the gauge field: the links of a slice, and paths along them."""
+
+from __future__ import annotations
+
+import operator
+import re
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mlsim._errors import InputError
+from mlsim._fields.field import Field, combination, from_numpy, unit
+from mlsim._fields.links import Ape, Links
+
+Step = tuple[int, int]
+"""A direction, with time as 0, and a sign."""
+
+_STEP = re.compile(r"([+-]?)([txyz])(?:\^(\d+))?")
+
+
+class Slice:
+    """The links between two time planes, as the function of an observable gets them.
+
+    It holds the time-like links at the times ``start`` … ``stop − 1`` and the spatial links at
+    ``start`` … ``stop``. Times are those of the whole lattice, and ``t`` defaults to ``start``.
+    Whatever reaches further raises an `InputError`. Directions are "t", "x", "y" and "z".
+
+    Attributes
+    ----------
+    start, stop : int
+        The times of the two boundary planes. They are equal for a single plane.
+    axes : str
+        The spatial directions: "xyz", or "xy" in three dimensions.
+    colors : int
+        The N of SU(N).
+
+    Examples
+    --------
+    >>> def two_lines(part):
+    ...     line = part.time_line()
+    ...     return mlsim.outer(line.conj(), line.shift(x=2))
+    """
+
+    def __init__(
+        self, links: Links, times: range, periodic: bool = False, ape: Ape | None = None
+    ) -> None:
+        self._links, self._periodic, self._ape, self._space = links, periodic, ape, links.space
+        self._extent = links.space.lattice.size[0]
+        self.start, self.stop = times.start, times.stop
+        self.axes, self.colors = links.space.axes, links.space.colors
+
+    def __repr__(self) -> str:
+        return f"<Slice from t = {self.start} to {self.stop}>"
+
+    @property
+    def times(self) -> range:
+        """The times of the time-like links, as in ``for t in part.times``."""
+        return range(self.start, self.stop)
+
+    def link(self, direction: str, t: int | None = None, *, averaged: bool = False) -> Field:
+        """Return the links that leave the plane `t` in `direction`, such as "x" or "-t".
+
+        Examples
+        --------
+        >>> part.link("x", part.stop)  # doctest: +SKIP
+        """
+        return self.path(direction, t, averaged=averaged)
+
+    def path(self, steps: str, t: int | None = None, *, averaged: bool = False) -> Field:
+        """Return the product of links along a path from each site of the plane `t`.
+
+        Parameters
+        ----------
+        steps : str
+            Directions with spaces between them. "-x" is a step back, and "x^3" is three steps.
+        t : int, optional
+            The time at which the path begins.
+        averaged : bool
+            Whether to replace the time-like links by their averages, as `time_line` does.
+
+        Examples
+        --------
+        >>> part.path("x^2 t -x^2 -t").trace()  # doctest: +SKIP
+        """
+        if not isinstance(steps, str):
+            raise InputError(f'a path is a string such as "x t -x -t", not {steps!r}.')
+        return self._walk(_parse(steps, self.axes), self._time(t), averaged, f'the path "{steps}"')
+
+    def time_line(
+        self, start: int | None = None, stop: int | None = None, *, averaged: bool = True
+    ) -> Field:
+        """Return the product of the time-like links from the plane `start` to the plane `stop`.
+
+        Parameters
+        ----------
+        start, stop : int, optional
+            By default the boundaries of the slice. Equal times give the unit matrix.
+        averaged : bool
+            Whether to replace each link by its average, by the method in ``[multihit]``. A product
+            is refused if that makes it inexact: if two averaged links share a plaquette, or if
+            another factor contains one of them.
+
+        Examples
+        --------
+        >>> line, plain = part.time_line(), part.time_line(averaged=False)  # doctest: +SKIP
+        >>> mlsim.outer(line.conj(), plain.shift(x=1))  # doctest: +SKIP
+        """
+        start, stop = self._time(start), self.stop if stop is None else self._time(stop)
+        if stop < start:
+            raise InputError(f"a time line runs forward, not from {start} to {stop}. Use .H.")
+        self._reach(start, stop, f"the time line from {start} to {stop}")
+        links, times = self._links, [t % self._extent for t in range(start, stop)]
+        if not times:
+            return unit(self._space, self.colors)
+        factors = links.averaged(times) if averaged else [links.plain(t, 0) for t in times]
+        line = factors[0]
+        for length, factor in enumerate(factors[1:], 2):
+            key = "line", times[0], length, bool(averaged)
+            line = links.known[key] = links.known.get(key) or line @ factor
+            if self._periodic:  # T² lines would be kept
+                del links.known[key]
+        return line
+
+    def clover(self, mu: str, nu: str, t: int | None = None, *, half: int = 0) -> Field:
+        """Return the field strength: the traceless part of (Q − Q†) / 8i, with Q from `leaves`.
+
+        Examples
+        --------
+        >>> b = part.clover("x", "y")  # doctest: +SKIP
+        >>> b.trace(b).real  # doctest: +SKIP
+        """
+        return self._clover(mu, nu, self._time(t), half, strength=True)
+
+    def leaves(self, mu: str, nu: str, t: int | None = None, *, half: int = 0) -> Field:
+        """Return Q, the sum of the four plaquettes at each site that turn from `mu` to `nu`.
+
+        Parameters
+        ----------
+        mu, nu : str
+            Two directions.
+        t : int, optional
+            The time of the sites.
+        half : {0, 1, -1}
+            If a direction is "t", 1 takes only the two later plaquettes and -1 the two earlier
+            ones. On a boundary plane, only one half lies in the slice.
+
+        Examples
+        --------
+        >>> part.leaves("t", "x", part.start, half=1)  # doctest: +SKIP
+        """
+        return self._clover(mu, nu, self._time(t), half, strength=False)
+
+    def smeared(self, steps: int, alpha: float = 0.5) -> Slice:
+        """Return this slice with its spatial links after `steps` steps of APE smearing.
+
+        A step is U → Proj(U + `alpha` × the spatial staples). Time-like links stay as they are.
+
+        Examples
+        --------
+        >>> part.smeared(4).path("x y -x -y")  # doctest: +SKIP
+        """
+        if self._ape:
+            raise InputError("this slice is smeared already. Smear the plain one by all the steps.")
+        if not (isinstance(steps, int | np.integer) and steps >= 0):
+            raise InputError(f"smearing takes a whole number of steps from 0 on, not {steps!r}.")
+        if not (isinstance(alpha, Real) and 0 < float(alpha) < np.inf):
+            raise InputError(f"the smearing weight alpha must be positive, not {alpha!r}.")
+        ape = (int(steps), float(alpha)) if steps else None
+        return Slice(self._links, self.times, self._periodic, ape)
+
+    def plane(self, t: int) -> Slice:
+        """Return the slice that holds only the plane `t`, as in ``part.plane(t).link("x")``."""
+        t = self._time(t)
+        self._reach(t, t, f"the plane {t}")
+        return Slice(self._links, range(t, t), False, self._ape)
+
+    def field(self, values: Any) -> Field:
+        """Return the field with the given values.
+
+        Parameters
+        ----------
+        values : array_like
+            Of shape (X, Y, Z) or (X, Y, Z, N, N), over all of space or over this rank's sites.
+
+        Examples
+        --------
+        >>> x = np.indices((8, 8, 8))[0]  # doctest: +SKIP
+        >>> wave = part.field(np.cos(2 * np.pi * x / 8))  # doctest: +SKIP
+        """
+        return from_numpy(self._space, values)
+
+    def _time(self, t: int | None) -> int:
+        try:
+            return self.start if t is None else operator.index(t)
+        except TypeError:
+            raise InputError(f"a time is a whole number, not {t!r}.") from None
+
+    def _reach(self, earliest: int, latest: int, what: str) -> None:
+        if self._periodic or self.start <= earliest <= latest <= self.stop:
+            return
+        t = earliest if earliest < self.start else latest
+        if self.start == self.stop:
+            raise InputError(
+                f"{what} reaches t = {t}, out of the plane t = {self.start}. "
+                "Use only the spatial links of that plane."
+            )
+        raise InputError(
+            f"{what} reaches t = {t}, out of the slice from t = {self.start} to {self.stop}. "
+            "Keep it between these planes, or make the innermost slices thicker."
+        )
+
+    def _link(self, t: int, mu: int, averaged: bool = False) -> Field:
+        t %= self._extent
+        if mu and self._ape:
+            return self._links.smeared(t, mu, self._ape)
+        return self._links.averaged([t])[0] if averaged and not mu else self._links.plain(t, mu)
+
+    def _walk(self, steps: tuple[Step, ...], t: int, averaged: bool, what: str) -> Field:
+        here, places = [t, 0, 0, 0], []
+        earliest = latest = t
+        for mu, sign in steps:
+            here[mu] -= sign < 0
+            places.append(tuple(here))
+            here[mu] += sign > 0
+            earliest, latest = min(earliest, here[0]), max(latest, here[0])
+        self._reach(earliest, latest, f"{what} from t = {t}")
+        product = None
+        for (mu, sign), (time, *x) in zip(steps, places, strict=True):
+            link = self._link(time, mu, averaged)
+            link = link.shift(*x) if any(x) else link
+            link = link if sign > 0 else link.H
+            product = link if product is None else product @ link
+        return product or unit(self._space, self.colors)
+
+    def _clover(self, first: str, second: str, t: int, half: int, strength: bool) -> Field:
+        names = ["t", *self.axes]
+        if first not in names or second not in names or first == second:
+            raise InputError(
+                f"a clover needs two different directions of {', '.join(names)}, "
+                f"not {first!r} and {second!r}."
+            )
+        mu, nu = names.index(first), names.index(second)
+        if half not in (0, 1, -1) or (half and mu and nu):
+            raise InputError('half is 1 or -1, and only for a clover with the direction "t".')
+        sides = [half] if half else [1, -1]
+        reached = [t] if mu and nu else [t, *(t + side for side in sides)]
+        self._reach(min(reached), max(reached), f"the clover {first}{second} at t = {t}")
+        known = self._links.known
+        key = "clover", max(mu, nu), min(mu, nu), t % self._extent, half, strength, self._ape
+        if key not in known:
+            known[key] = self._leaves(max(mu, nu), min(mu, nu), t, sides, strength)
+        if mu > nu:
+            return known[key]
+        return -known[key] if strength else known[key].H
+
+    def _leaves(self, mu: int, nu: int, t: int, sides: list[int], strength: bool) -> Field:
+        """Close the spatial links U_mu ahead of and behind x with their staples along ±nu."""
+        link, back = self._link(t, mu), [-(mu == axis) for axis in (1, 2, 3)]
+        staples = [self._walk(((nu, s), (mu, 1), (nu, -s)), t, False, "") for s in sides]
+        if strength:
+            # A leaf and minus its adjoint have the same anti-Hermitian part.
+            staple = staples[0] - staples[1] if len(sides) == 2 else staples[0]
+            q = link @ staple.H + (staple.H @ link).shift(*back)
+            return combination(sides[0] / 8j, q, -sides[0] / 8j, q.H, traceless=True)
+        halves = [link @ staple.H + (staple.H @ link).shift(*back) for staple in staples]
+        first, *others = (q if s > 0 else q.H for q, s in zip(halves, sides, strict=True))
+        return sum(others, first)
+
+
+@cache
+def _parse(path: str, axes: str) -> tuple[Step, ...]:
+    steps: list[Step] = []
+    for word in path.replace("−", "-").split():
+        match = _STEP.fullmatch(word)
+        if not match or match[2] not in "t" + axes:
+            raise InputError(
+                f'the path "{path}" has the step "{word}". Use t, {", ".join(axes)} with spaces '
+                'between them, as in "x^2 t -x^2 -t".'
+            )
+        step = ("t" + axes).index(match[2]), -1 if match[1] == "-" else 1
+        steps += [step] * int(match[3] or 1)
+    return tuple(steps)
