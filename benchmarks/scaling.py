@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import workload
+from mlsim._analysis.backend import import_matplotlib
 from mlsim._lattice.decomposition import possible_grids
 from mlsim._parallel import Team, world
 from mlsim._simulation.hosts import SpareRanks, assign_ranks
@@ -65,6 +66,7 @@ def efficiency(kind: str, row: dict[str, Any], first: dict[str, Any]) -> float:
 
 
 def report(results: dict[str, Any], folder: Path) -> None:
+    import_matplotlib()
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9, 3.6), layout="constrained")

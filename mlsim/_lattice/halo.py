@@ -21,7 +21,8 @@ from mlsim._simd.kernel import kernel
 from mlsim._simd.memory import Array
 from mlsim._simd.values import Integer, constant
 
-_PATIENCE = 5000  # tests, of about a microsecond each, before a waiting rank begins to sleep
+# So many tests, of about a microsecond each, before a waiting rank offers its core, and sleeps.
+_EAGERNESS, _PATIENCE = 100, 5000
 _NAP = 100  # microseconds
 
 
@@ -156,7 +157,7 @@ def _exchange(mpi: Compiled, failure: Array) -> None:
         tests = Variable(constant(0, np.int64))
         for _ in until(test):
             tests.value += 1
-            with when(tests.value < _PATIENCE):
+            with when((tests.value > _EAGERNESS) & (tests.value < _PATIENCE)):
                 call_c(mpi.pause)
             with when(tests.value >= _PATIENCE):
                 call_c(mpi.sleep, constant(_NAP, np.int32))

@@ -34,13 +34,24 @@ class Shift:
             rank: order[reader[order] == rank] for rank in set(reader.tolist()) - {block.rank}
         }
 
-    def fetch(self, values: np.ndarray) -> np.ndarray:
-        """Return the rows that this rank needs of the other ranks' `values`. Collective."""
-        remote = np.empty((self._remote, *values.shape[1:]), values.dtype)
-        self._team.exchange(
-            [(rank, np.ascontiguousarray(values[sites])) for rank, sites in self._outgoing.items()],
-            [(rank, remote[rows]) for rank, rows in self._incoming.items()],
-        ).run()
+    def fetch(self, values: np.ndarray, scratch: np.ndarray | None = None) -> np.ndarray:
+        """Return the rows that this rank needs of the other ranks' `values`. Collective.
+
+        `scratch`, shaped as two of `values`, saves fresh pages. The result then lies in it.
+        """
+        if scratch is None:
+            scratch = np.empty((2, *values.shape), values.dtype)
+        packed, remote = scratch[0], scratch[1, : self._remote]
+        outgoing = []
+        for rank, sites in self._outgoing.items():
+            if (np.diff(sites) == 1).all():
+                rows = np.ascontiguousarray(values[sites[0] : sites[-1] + 1])
+            else:
+                rows, packed = np.split(packed, [len(sites)])
+                values.take(sites, 0, rows, mode="clip")
+            outgoing.append((rank, rows))
+        incoming = [(rank, remote[rows]) for rank, rows in self._incoming.items()]
+        self._team.exchange(outgoing, incoming).run()
         return remote
 
     def __call__(self, values: np.ndarray) -> np.ndarray:

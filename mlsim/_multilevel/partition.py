@@ -17,8 +17,8 @@ from mlsim._multilevel.hierarchy import Level, TimeSlice
 Batch = list[list[TimeSlice]]
 """The slices of each slice team; or just one list, on which all ranks work together."""
 
-_CACHE_BYTES = 640_000
-"""Thin slices go together, to share messages and calls, while their links fit an L2 cache."""
+_CACHE_BYTES, _CACHE_BYTES_WITH_HALO = 640_000, 900_000
+"""Thin slices go together while their links fit an L2 cache: more so if they share messages."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,8 @@ class Partition:
 def batch_span(block: Block, colors: int) -> int:
     """Return how many time planes a batch of slices may cover. All ranks of a grid agree."""
     largest = Block(block.size, block.grid)
-    return _CACHE_BYTES // (largest.padded_volume * len(block.size) * 8 * colors * (colors - 1))
+    room = _CACHE_BYTES_WITH_HALO if math.prod(block.grid) > 1 else _CACHE_BYTES
+    return room // (largest.padded_volume * len(block.size) * 8 * colors * (colors - 1))
 
 
 class Batching:

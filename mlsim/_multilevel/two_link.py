@@ -50,6 +50,8 @@ class TwoLink:
             self._groups.append((kind, shifts[0], pairs))
         self._capacity = line_batch(samples, self._block, self._colors)
         self._lines: list[np.ndarray] = []  # per slice: (kind, site, sample, N, N)
+        shape = 2, self._block.volume, self._capacity, self._colors, self._colors
+        self._in_transit = np.empty(shape, np.complex64)
         self._parts: list[TimeSlice] = []
         self._means: list[np.ndarray] = []
         self._pool = Pool(self._block)
@@ -81,7 +83,7 @@ class TwoLink:
     def flush(self) -> None:
         for means, lines in zip(self._means, self._lines, strict=False):
             for kind, shift, pairs in self._groups:
-                right = lines[kind], shift.fetch(lines[kind])
+                right = lines[kind], shift.fetch(lines[kind], self._in_transit)
                 tensors.add_two_link(means, self._weight, self._count, lines[0], right, pairs)
         self._means, self._count = [], 0
 
