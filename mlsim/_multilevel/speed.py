@@ -1,7 +1,7 @@
 """A model of the time that one chain takes on a partition. Local.
 
 It serves to compare partitions, so only its ratios count. The constants are those of a 2 GHz core
-with 16 lanes and of shared memory; `python -m benchmarks.planner` sets it beside real timings.
+with 16 lanes and of shared memory; `python -m benchmarks.ranks` sets it beside real timings.
 """
 
 from __future__ import annotations
@@ -21,10 +21,10 @@ from mlsim._parameters import Parameters
 
 _LANES = 16
 _VECTOR = 1.45e-6  # seconds to update a vector of SU(3) links in four dimensions
-_GHOST = 0.3e-6  # to pack, send and unpack one
+_GHOST = 0.5e-6  # to pack, send and unpack one
 _CALL = 12e-6  # for Python to start a kernel
-_MESSAGE = 2e-6
-_IN_STEP = 1.05  # ranks that share halos wait for the slowest
+_MESSAGE = 8e-6
+_IN_STEP = 1.1  # ranks that share halos wait for the slowest
 _BYTE = 0.5e-9  # to move a byte of a large array to another rank
 _DEAL = 6e-4  # for Python to deal and collect
 

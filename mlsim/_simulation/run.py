@@ -6,7 +6,6 @@ which decides whether to write the output and whether to go on.
 
 from __future__ import annotations
 
-import sys
 import time
 import traceback
 from collections.abc import Iterator
@@ -25,6 +24,7 @@ from mlsim._simulation.layout import Layout
 from mlsim._simulation.reporting import Reporter
 from mlsim._simulation.stopping import Signals
 from mlsim._storage.sealed import fingerprint
+from mlsim._streams import tell
 
 if TYPE_CHECKING:
     from mlsim._analysis.results import Results
@@ -83,7 +83,7 @@ def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) ->
         raise
     except BaseException:
         if team.size > 1:
-            print(f"mlsim failed on rank {team.rank}:", traceback.format_exc(), file=sys.stderr)
+            tell(f"mlsim failed on rank {team.rank}:\n{traceback.format_exc().rstrip()}")
             team.abort(1)
         raise
     finally:
