@@ -24,10 +24,10 @@ THICK = {"thickness": 3, "overrelaxation": 3, "heatbath_every": 8}
 
 def inputs(samples: int) -> dict[str, Parameters]:
     given = partial(workload.parameters, samples=samples)
-    nested = [{"thickness": 6, "samples": 1}, {"thickness": 2, "samples": 8 * samples}]
+    nested = [{"thickness": 6, "samples": 1}, {"thickness": 3, "samples": 16 * samples}]
     return {
         "cycle": given(),
-        "thick": given(separations=(2, 3, 4, 5, 6), level=[THICK | {"samples": samples}]),
+        "thick": given(separations=(2, 3, 4, 5, 6), level=[THICK | {"samples": 2 * samples}]),
         "18^3": given((18, 18, 18), (9,), colors=2, beta=5.0, level=nested),
         "12x18^3": given((12, 18, 18, 18), samples=samples // 4),
     }
@@ -47,12 +47,13 @@ def rate(chain: Chain, team: Team) -> float:
     return float(team.sum(np.array([own]))[0])
 
 
-def compare(given: Parameters, team: Team, rounds: int) -> list[str]:
+def compare(given: Parameters, team: Team, rounds: int, every: bool) -> list[str]:
     """Each layout is timed between two timings of the independent runs."""
     alone, model = workload.warm_chain(given), Model(given)
     serial = model.measurement(workload.blocks_alone(given, 1))
     chosen = choose_layout(given, team.size).partition
-    chains = {p: workload.warm_chain(given, team, p) for p in partitions(given, team.size)}
+    layouts = partitions(given, team.size) if every else [chosen]
+    chains = {p: workload.warm_chain(given, team, p) for p in layouts}
     shares: dict[Partition, list[float]] = {partition: [] for partition in chains}
     before = rate(alone, team)
     for _ in range(rounds):
@@ -71,13 +72,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"some of {', '.join(inputs(4))}")
     parser.add_argument("--samples", type=int, default=workload.SAMPLES)
+    parser.add_argument("--chosen", action="store_true", help="time the planner's choice alone")
     parser.add_argument("--rounds", type=int, default=5)
     arguments, team = parser.parse_args(), world()
     say = partial(print, flush=True) if team.is_root else lambda *_, **__: None
     say(f"{team.size} ranks on {workload.machine()}")
     cases = inputs(arguments.samples)
     for name in arguments.names or cases:
-        say(name, *compare(cases[name], team, arguments.rounds), sep="\n")
+        say(name, *compare(cases[name], team, arguments.rounds, not arguments.chosen), sep="\n")
 
 
 if __name__ == "__main__":

@@ -168,7 +168,7 @@ def test_no_link_uses_a_tick_twice(monkeypatch):
 def test_the_heatbath_comes_in_every_nth_update_of_each_average(monkeypatch):
     done = []
     monkeypatch.setattr(sweeps.Updater, "heatbath", lambda *_: done.append("H"))
-    monkeypatch.setattr(sweeps.Updater, "overrelax", lambda *_: done.append("o"))
+    monkeypatch.setattr(sweeps.Updater, "overrelax", lambda _, __, n: done.append("o" * n))
     inner = {"thickness": 2, "samples": 4, "updates": 2, "overrelaxation": 1, "heatbath_every": 3}
     outer = {"thickness": 4, "samples": 2, "overrelaxation": 0}
     sections = {"chain": {"thermalization": 0}, "level": [outer, inner]}

@@ -12,7 +12,7 @@ from mlsim._multilevel.hierarchy import Level, TimeSlice, interior, levels, with
 from mlsim._multilevel.partition import Batching, Partition
 from mlsim._parameters import Parameters
 
-LARGE = 24 << 20
+LARGE = 48 << 20
 """From so many bytes over the whole of space on, an array's pages are given back after use."""
 
 

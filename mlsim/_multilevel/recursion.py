@@ -6,6 +6,7 @@ frames, one per slice at work, so it can be stored at a pause and taken up again
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
@@ -124,13 +125,14 @@ class Recursion:
         level, lattice = self.levels[depth], self.updater.field.lattice
         frames = [self._frame(depth, part) for part in slices]
         ticks_per_sample = self.ticks(depth) // level.samples
+        moving = functools.cache(lambda parts: lattice.links(interior(parts, len(lattice.size))))
 
         while (position := min((f.sample, f.update) for f in frames))[0] < level.samples:
             sample, update = position
             batch = [frame for frame in frames if (frame.sample, frame.update) == position]
             now = tick + sample * ticks_per_sample + update * level.heatbath
             if update < level.updates:
-                links = lattice.links(interior([f.part for f in batch], len(lattice.size)))
+                links = moving(tuple(frame.part for frame in batch))
                 self.updater.update(links, level.schedule(sample, update), now)
                 for frame in batch:
                     frame.update += 1

@@ -52,7 +52,7 @@ def rates(space: Extents, colors: int, grid: Extents) -> Rates:
     )
     edges = sum(min(pair) for pair in itertools.combinations(rounds, 2))
     link = alone + (ghosts + edges / 4) * _GHOST * colors * (colors - 1) / 6
-    sweep = _CALL + (sum(rounds) + edges) * _MESSAGE
+    sweep = _CALL / 2 + (sum(rounds) + edges) * _MESSAGE
     return Rates(link * (_IN_STEP if cut else 1), sweep, alone, block.volume)
 
 

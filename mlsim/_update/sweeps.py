@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from mlsim._lattice.field import GaugeField
 from mlsim._lattice.halo import HaloTables, swept_sites
 from mlsim._lattice.stencil import LinkSet, Theory, Tour
+from mlsim._simd.control import loop
 from mlsim._simd.kernel import kernel
 from mlsim._simd.memory import Array
 from mlsim._simd.values import Integer, Real
@@ -40,29 +41,32 @@ class Updater:
         """Update `links` once. The heatbath sweeps use the ticks from `tick` on."""
         for sweep in range(schedule.heatbath):
             self.heatbath(links, tick + sweep)
-        for _ in range(schedule.overrelaxation):
-            self.overrelax(links)
+        if schedule.overrelaxation:
+            self.overrelax(links, schedule.overrelaxation)
 
     def heatbath(self, links: LinkSet, tick: int) -> None:
         """Do one heatbath sweep."""
-        self._sweep(self._heatbath, links, self.beta, self.generator.state, tick)
+        self._sweep(self._heatbath, links, 1, self.beta, self.generator.state, tick)
 
-    def overrelax(self, links: LinkSet) -> None:
-        """Do one over-relaxation sweep."""
-        self._sweep(self._overrelax, links)
+    def overrelax(self, links: LinkSet, sweeps: int = 1) -> None:
+        """Do so many over-relaxation sweeps."""
+        self._sweep(self._overrelax, links, sweeps, sweeps)
 
-    def _sweep(self, run: Callable[..., None], links: LinkSet, *arguments: Any) -> None:
+    def _sweep(
+        self, run: Callable[..., None], links: LinkSet, sweeps: int, *arguments: Any
+    ) -> None:
         lattice, lanes = self.field.lattice, self.field.lattice.lanes
         tour = Tour(self.field.links, lanes.neighbours, links, lanes.sweep_order)
         lattice.halo.run(run, tour, *arguments)
-        self.work += len(links.visited) * math.prod(lattice.block.space)
+        self.work += sweeps * len(links.visited) * math.prod(lattice.block.space)
 
 
-def _overrelax(theory: Theory, tour: Tour, halo: HaloTables) -> None:
-    for site in swept_sites(theory, tour, halo):
-        for t, mu in site.links():
-            staples = site.staples(t, mu)
-            site.store(t, mu, link.overrelax(site.link(t, mu), staples))
+def _overrelax(theory: Theory, tour: Tour, halo: HaloTables, sweeps: Integer) -> None:
+    for _ in loop(sweeps):
+        for site in swept_sites(theory, tour, halo):
+            for t, mu in site.links():
+                staples = site.staples(t, mu)
+                site.store(t, mu, link.overrelax(site.link(t, mu), staples))
 
 
 def _heatbath(
