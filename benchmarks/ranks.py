@@ -24,12 +24,12 @@ THICK = {"thickness": 3, "overrelaxation": 3, "heatbath_every": 8}
 
 def inputs(samples: int) -> dict[str, Parameters]:
     given = partial(workload.parameters, samples=samples)
-    nested = [{"thickness": 6, "samples": 1}, {"thickness": 3, "samples": 16 * samples}]
+    nested = [{"thickness": 6, "samples": 1}, {"thickness": 3, "samples": 4 * samples}]
     return {
         "cycle": given(),
         "thick": given(separations=(2, 3, 4, 5, 6), level=[THICK | {"samples": 2 * samples}]),
         "18^3": given((18, 18, 18), (9,), colors=2, beta=5.0, level=nested),
-        "12x18^3": given((12, 18, 18, 18), samples=samples // 4),
+        "12x18^3": given((12, 18, 18, 18), samples=max(samples // 3, 1)),
     }
 
 
