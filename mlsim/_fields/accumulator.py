@@ -30,6 +30,11 @@ Pass = tuple[list[tuple[int, Shift]], tensors.Terms]
 _MOST_PLANS = 64
 
 
+def storage_key(field: Field) -> tuple[int, int]:
+    """Return what is equal for the operands that an `Accumulator` stores as one."""
+    return id(field._buffer), field._form & TRANSPOSED
+
+
 @dataclass
 class _Batch:
     means: np.ndarray
@@ -62,8 +67,8 @@ class Accumulator:
         stored: dict[tuple[int, int], tuple[int, Field]] = {}
 
         def operand(field: Field) -> Operand:
-            key = id(field._buffer), field._form & TRANSPOSED
-            number, _ = stored.setdefault(key, (len(stored), field))
+            field._need_space(space)
+            number, _ = stored.setdefault(storage_key(field), (len(stored), field))
             return number, field._offset, field._form & CONJUGATED
 
         recipe = tuple(
@@ -89,7 +94,7 @@ class Accumulator:
 
     def _room(self, stored: int, n: int) -> np.ndarray:
         block = self._space.lattice.block
-        shape = stored, block.volume, operand_batch(self._samples, block, n, stored), n, n
+        shape = stored, block.volume, operand_batch(self._samples, n, stored), n, n
         spare = self._spare.setdefault(shape, [])
         return spare.pop() if spare else np.zeros(shape, np.complex64)
 

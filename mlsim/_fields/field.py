@@ -81,7 +81,7 @@ class Field:
 
         Examples
         --------
-        >>> line.shift(x=2, y=-1)  # doctest: +SKIP
+        >>> line.shift(x=2, y=-1)
         """
         space = self._space
         try:
@@ -99,7 +99,7 @@ class Field:
 
         Examples
         --------
-        >>> part.path("x y -x -y").trace()  # doctest: +SKIP
+        >>> part.path("x y -x -y").trace()
         """
         self._need_matrices("trace", other or self)
         if other is not None:
@@ -119,7 +119,7 @@ class Field:
 
         Examples
         --------
-        >>> part.path("x y -x -y").trace().real.sum()  # doctest: +SKIP
+        >>> part.path("x y -x -y").trace().real.sum()
         """
         return sums([self])[0]
 
@@ -134,7 +134,7 @@ class Field:
 
         Examples
         --------
-        >>> part.field(np.exp(loop.trace().real.to_numpy()))  # doctest: +SKIP
+        >>> part.field(np.exp(loop.trace().real.to_numpy()))
         """
         self._take_out()
         reals = self._space.lattice.to_sites(self._at(self._space.origin).array)
@@ -184,6 +184,10 @@ class Field:
         if self._n == 1 or not isinstance(other, Field) or other._n == 1:
             raise InputError(f"{operation} needs fields of matrices. Scalars multiply with *.")
 
+    def _need_space(self, space: Space) -> None:
+        if space is not self._space:
+            raise InputError("a field was kept from an earlier call. Make all fields anew.")
+
     def _in_form(self, change: int) -> Field:
         form = self._form ^ change
         result = Field(
@@ -223,8 +227,7 @@ class Field:
 
     def _common_offset(self, other: Field) -> Offset:
         """Return an offset at which at most one of the two fields has to be moved."""
-        if other._space is not self._space:
-            raise InputError("a field from another call was kept. Make all fields from the slice.")
+        other._need_space(self._space)
         origin = self._space.origin
         if self._offset == other._offset:
             return self._offset

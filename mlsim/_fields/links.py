@@ -27,6 +27,11 @@ class Smearer:
         self._steps: dict[float, list[Smearing]] = {}
         self._reached: dict[tuple[int, float], tuple[object, int, GaugeField]] = {}
 
+    @property
+    def spare_fields(self) -> int:
+        """How many gauge fields it holds. Only the planes that were smeared take memory."""
+        return 2 * len(self._steps)
+
     def smeared(self, field: GaugeField, sample: object, t: int, ape: Ape) -> GaugeField:
         """Return a field whose plane `t` is smeared. `sample` stands for the state of `field`."""
         steps, alpha = ape

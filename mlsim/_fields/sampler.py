@@ -24,7 +24,7 @@ class Sampler:
         self.space = Space(lattice)
         self.ticks = multihit.ticks if multihit else 0
         self._multihit = multihit if multihit and multihit.method != "none" else None
-        self._smearer = Smearer(self.space)
+        self.smearer = Smearer(self.space)
         self._shown: set[Hashable] = set()
         self._sample: Hashable = None
         self._readers: set[Hashable] = set()
@@ -56,8 +56,8 @@ class Sampler:
 
     def _links(self, source: GaugeField | Updater, tick: int, name: Hashable) -> Links:
         if isinstance(source, GaugeField):
-            return Links(self.space, self._smearer, source, None, checked=False)
+            return Links(self.space, self.smearer, source, None, checked=False)
         averaging = (self._multihit, source, tick) if self._multihit else None
         checked = averaging is not None and name not in self._shown
         self._shown.add(name)
-        return Links(self.space, self._smearer, source.field, averaging, checked)
+        return Links(self.space, self.smearer, source.field, averaging, checked)

@@ -1,22 +1,24 @@
-"""The memory that fields take, for estimates that import no numba."""
+"""The memory that fields take at each site, for estimates that import no numba."""
 
 from __future__ import annotations
 
 import math
 
-from mlsim._lattice.decomposition import Block
-
-_LONGEST_BATCH = 128
-_BATCH_BYTES = 2**25
+_SHORTEST_BATCH, _LONGEST_BATCH = 8, 32
+_BATCH_BYTES = 4608  # at each site
 
 
-def field_bytes(block: Block, n: int) -> int:
-    """Return the bytes in one field of n × n matrices."""
-    return 8 * n * n * block.volume
+def field_bytes(n: int) -> int:
+    """Return the bytes in a field of n × n matrices."""
+    return 8 * n * n
 
 
-def operand_batch(samples: int, block: Block, n: int, stored: int) -> int:
+def operand_batch(samples: int, n: int, stored: int) -> int:
     """Return for how many samples an `Accumulator` keeps the `stored` operands of one slice."""
-    largest = Block(block.size, block.grid)  # ranks that trade operands must agree
-    most = max(4, min(_LONGEST_BATCH, _BATCH_BYTES // (stored * field_bytes(largest, n))))
+    most = max(_SHORTEST_BATCH, min(_LONGEST_BATCH, _BATCH_BYTES // (stored * field_bytes(n))))
     return math.ceil(samples / math.ceil(samples / most))
+
+
+def accumulator_bytes(samples: int, n: int, stored: int) -> int:
+    """Return the bytes that an `Accumulator` keeps for one slice."""
+    return operand_batch(samples, n, stored) * stored * field_bytes(n)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import operator
 import re
 from functools import cache
@@ -24,13 +25,16 @@ class Slice:
     """The links between two time planes, as the function of an observable gets them.
 
     It holds the time-like links at the times ``start`` … ``stop − 1`` and the spatial links at
-    ``start`` … ``stop``. Times are those of the whole lattice, and ``t`` defaults to ``start``.
-    Whatever reaches further raises an `InputError`. Directions are "t", "x", "y" and "z".
+    ``start`` … ``stop``. Times are those of the whole lattice, and whatever reaches further
+    raises an `InputError`. Directions are "t", "x", "y" and "z".
 
     Attributes
     ----------
     start, stop : int
         The times of the two boundary planes. They are equal for a single plane.
+    t : int
+        The time at which paths begin unless another is given: ``start``, or the middle plane for
+        the function of a `Correlator`.
     axes : str
         The spatial directions: "xyz", or "xy" in three dimensions.
     colors : int
@@ -48,7 +52,8 @@ class Slice:
     ) -> None:
         self._links, self._periodic, self._ape, self._space = links, periodic, ape, links.space
         self._extent = links.space.lattice.size[0]
-        self.start, self.stop = times.start, times.stop
+        self.start, self.stop, self.t = times.start, times.stop, times.start
+        self._remedy = "Keep it between these planes, or make the innermost slices thicker."
         self.axes, self.colors = links.space.axes, links.space.colors
 
     def __repr__(self) -> str:
@@ -64,7 +69,7 @@ class Slice:
 
         Examples
         --------
-        >>> part.link("x", part.stop)  # doctest: +SKIP
+        >>> part.link("x", part.stop)
         """
         return self.path(direction, t, averaged=averaged)
 
@@ -82,7 +87,7 @@ class Slice:
 
         Examples
         --------
-        >>> part.path("x^2 t -x^2 -t").trace()  # doctest: +SKIP
+        >>> part.path("x^2 t -x^2 -t").trace()
         """
         if not isinstance(steps, str):
             raise InputError(f'a path is a string such as "x t -x -t", not {steps!r}.')
@@ -104,10 +109,11 @@ class Slice:
 
         Examples
         --------
-        >>> line, plain = part.time_line(), part.time_line(averaged=False)  # doctest: +SKIP
-        >>> mlsim.outer(line.conj(), plain.shift(x=1))  # doctest: +SKIP
+        >>> line, plain = part.time_line(), part.time_line(averaged=False)
+        >>> mlsim.outer(line.conj(), plain.shift(x=1))
         """
-        start, stop = self._time(start), self.stop if stop is None else self._time(stop)
+        start = self.start if start is None else self._time(start)
+        stop = self.stop if stop is None else self._time(stop)
         if stop < start:
             raise InputError(f"a time line runs forward, not from {start} to {stop}. Use .H.")
         self._reach(start, stop, f"the time line from {start} to {stop}")
@@ -128,8 +134,8 @@ class Slice:
 
         Examples
         --------
-        >>> b = part.clover("x", "y")  # doctest: +SKIP
-        >>> b.trace(b).real  # doctest: +SKIP
+        >>> b = part.clover("x", "y")
+        >>> b.trace(b).real
         """
         return self._clover(mu, nu, self._time(t), half, strength=True)
 
@@ -148,7 +154,7 @@ class Slice:
 
         Examples
         --------
-        >>> part.leaves("t", "x", part.start, half=1)  # doctest: +SKIP
+        >>> part.leaves("t", "x", part.start, half=1)
         """
         return self._clover(mu, nu, self._time(t), half, strength=False)
 
@@ -159,7 +165,7 @@ class Slice:
 
         Examples
         --------
-        >>> part.smeared(4).path("x y -x -y")  # doctest: +SKIP
+        >>> part.smeared(4).path("x y -x -y")
         """
         if self._ape:
             raise InputError("this slice is smeared already. Smear the plain one by all the steps.")
@@ -167,14 +173,15 @@ class Slice:
             raise InputError(f"smearing takes a whole number of steps from 0 on, not {steps!r}.")
         if not (isinstance(alpha, Real) and 0 < float(alpha) < np.inf):
             raise InputError(f"the smearing weight alpha must be positive, not {alpha!r}.")
-        ape = (int(steps), float(alpha)) if steps else None
-        return Slice(self._links, self.times, self._periodic, ape)
+        smeared = copy.copy(self)
+        smeared._ape = (int(steps), float(alpha)) if steps else None
+        return smeared
 
     def plane(self, t: int) -> Slice:
         """Return the slice that holds only the plane `t`, as in ``part.plane(t).link("x")``."""
         t = self._time(t)
         self._reach(t, t, f"the plane {t}")
-        return Slice(self._links, range(t, t), False, self._ape)
+        return self._around(t, 0, "Use only the spatial links of that plane.")
 
     def field(self, values: Any) -> Field:
         """Return the field with the given values.
@@ -186,14 +193,20 @@ class Slice:
 
         Examples
         --------
-        >>> x = np.indices((8, 8, 8))[0]  # doctest: +SKIP
-        >>> wave = part.field(np.cos(2 * np.pi * x / 8))  # doctest: +SKIP
+        >>> x = np.indices((8, 8, 8))[0]
+        >>> wave = part.field(np.cos(2 * np.pi * x / 8))
         """
         return from_numpy(self._space, values)
 
+    def _around(self, t: int, reach: int, remedy: str) -> Slice:
+        """Return the slice from t − `reach` to t + `reach`. `remedy` is for what leaves it."""
+        part = Slice(self._links, range(t - reach, t + reach), False, self._ape)
+        part.t, part._remedy = t, remedy
+        return part
+
     def _time(self, t: int | None) -> int:
         try:
-            return self.start if t is None else operator.index(t)
+            return self.t if t is None else operator.index(t)
         except TypeError:
             raise InputError(f"a time is a whole number, not {t!r}.") from None
 
@@ -201,15 +214,10 @@ class Slice:
         if self._periodic or self.start <= earliest <= latest <= self.stop:
             return
         t = earliest if earliest < self.start else latest
-        if self.start == self.stop:
-            raise InputError(
-                f"{what} reaches t = {t}, out of the plane t = {self.start}. "
-                "Use only the spatial links of that plane."
-            )
-        raise InputError(
-            f"{what} reaches t = {t}, out of the slice from t = {self.start} to {self.stop}. "
-            "Keep it between these planes, or make the innermost slices thicker."
+        inside = (
+            f"slice from t = {self.start} to {self.stop}" if self.times else f"plane t = {self.t}"
         )
+        raise InputError(f"{what} reaches t = {t}, out of the {inside}. {self._remedy}")
 
     def _link(self, t: int, mu: int, averaged: bool = False) -> Field:
         t %= self._extent
