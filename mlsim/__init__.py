@@ -11,8 +11,8 @@ from mlsim._errors import InputError, MlsimError
 from mlsim._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
-    from mlsim._analysis.results import Results, load
     from mlsim._parameters import Parameters
+    from mlsim._results.results import Results, load
     from mlsim._simulation.run import run
     from mlsim._simulation.stopping import Stopped
 
@@ -20,9 +20,9 @@ __all__ = ["InputError", "MlsimError", "Parameters", "Results", "Stopped", "load
 
 _HOMES = {
     "Parameters": "mlsim._parameters",
-    "Results": "mlsim._analysis.results",
+    "Results": "mlsim._results.results",
     "Stopped": "mlsim._simulation.stopping",
-    "load": "mlsim._analysis.results",
+    "load": "mlsim._results.results",
     "run": "mlsim._simulation.run",
 }
 

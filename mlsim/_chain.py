@@ -6,21 +6,20 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 
 import numpy as np
 
+from mlsim._input.setup import Setup, keeps_outermost
 from mlsim._lattice.decomposition import Block
 from mlsim._lattice.field import GaugeField, Lattice
 from mlsim._multilevel import frames, hierarchy
 from mlsim._multilevel.dealing import Dealer, SliceTeam
 from mlsim._multilevel.partition import Batching, Partition
 from mlsim._multilevel.recursion import Recursion
+from mlsim._observables.apparatus import meters
+from mlsim._observables.meter import Measurement, by_operator, operators
 from mlsim._observables.plaquette import plaquette
-from mlsim._observables.selection import observables, operators
 from mlsim._parallel import Team
-from mlsim._parameters import Parameters
 from mlsim._snapshot import SiteData, Snapshot
 from mlsim._update import generator
 from mlsim._update.sweeps import Updater
-
-Measurement = dict[str, np.ndarray]
 
 _HOT_SWEEPS = 8
 
@@ -33,7 +32,7 @@ class Engine:
 
     def __init__(
         self,
-        parameters: Parameters,
+        parameters: Setup,
         team: Team,
         partition: Partition,
         pause_is_due: Callable[[], bool] = lambda: True,
@@ -42,13 +41,13 @@ class Engine:
         self.block = Block(parameters.lattice.size, partition.grid, team.rank)
         self.lattice = Lattice(self.block, colors, team)
         self.levels = hierarchy.levels(parameters)
-        self.observables = observables(parameters, self.lattice)
-        self.operators = operators(self.observables)
+        self.meters = meters(parameters, self.lattice)
+        self.operators = operators(self.meters)
         self._batching = Batching(self.levels, self.block.size, colors, partition)
         self._slice_team = self._dealer = None
         if partition.slice_grid:
             self._slice_team = SliceTeam(self.lattice, partition.slice_grid)
-            dealt = operators(observables(parameters, self._slice_team.lattice))
+            dealt = operators(meters(parameters, self._slice_team.lattice))
             self._dealer = Dealer(self._slice_team, dealt, pause_is_due)
 
     def chain(self, replica: int) -> Chain:
@@ -57,7 +56,7 @@ class Engine:
 
     def recursion(self, updater: Updater) -> Recursion:
         """Return a new measurement on the field of `updater`."""
-        keep = self.parameters.wilson is not None
+        keep = keeps_outermost(self.parameters)
         return Recursion(self.levels, self.operators, updater, self._batching, self._dealer, keep)
 
     def flush(self) -> None:
@@ -89,6 +88,8 @@ class Chain:
         self._updates = 0  # of the whole lattice, since the last measurement
         self._plaquette = 0.0  # of the field on which the measurement began
         self._recursion: Recursion | None = None
+        self._notes: dict[str, Snapshot] = {}  # of this measurement, by observable
+        self._begun = 0  # the meters that have finished their `begin`
 
     @property
     def busy(self) -> bool:
@@ -123,16 +124,19 @@ class Chain:
         if self._recursion is None:
             self._plaquette = plaquette(self.field)
             self._recursion = engine.recursion(self.updater)
+            self._notes, self._begun = {name: Snapshot() for name in engine.meters}, 0
+        for name, meter in list(engine.meters.items())[self._begun :]:
+            yield from meter.begin(self.field, self._notes[name])
+            self._begun += 1
         averages = yield from self._recursion.run(self._tick)
         measurement = {"plaquette/values": np.array(self._plaquette)}
-        for observable in engine.observables:
-            factors = {t: average[observable.operator.name] for t, average in averages.items()}
-            measurement |= observable.close(self.field, factors)
+        for name, meter in engine.meters.items():
+            measurement |= meter.close(self.field, by_operator(averages), self._notes[name])
 
         for average in averages.values():
             self._recursion.release(average)
         self._tick += self._recursion.ticks()
-        self._recursion, self._updates = None, 0
+        self._recursion, self._updates, self._notes = None, 0, {}
         self.measured += 1
         return measurement
 
@@ -148,7 +152,10 @@ class Chain:
             snapshot.sites["generator"] = state
         if self._recursion:
             snapshot.counters["plaquette"] = self._plaquette
+            snapshot.counters["begun"] = self._begun
             frames.store(self._recursion, snapshot)
+            for name, notes in self._notes.items():
+                snapshot.nest(f"notes/{name}", notes)
         return snapshot
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -164,3 +171,5 @@ class Chain:
             self._plaquette = counters["plaquette"]
             self._recursion = self._engine.recursion(self.updater)
             frames.restore(self._recursion, snapshot)
+            self._notes = {name: snapshot.nested(f"notes/{name}") for name in self._engine.meters}
+            self._begun = counters.get("begun", len(self._notes))

@@ -34,3 +34,18 @@ class Snapshot:
     counters: dict[str, Any] = field(default_factory=dict)
     shared: dict[str, np.ndarray] = field(default_factory=dict)
     sites: dict[str, SiteData] = field(default_factory=dict)
+
+    def nest(self, folder: str, inner: Snapshot) -> None:
+        """Add all of `inner`, with `folder` in front of its names."""
+        for ours, theirs in zip(vars(self).values(), vars(inner).values(), strict=True):
+            ours.update({f"{folder}/{name}": value for name, value in theirs.items()})
+
+    def nested(self, folder: str) -> Snapshot:
+        """Return what `nest` has added, with all pieces in memory."""
+        start = f"{folder}/"
+        counters, shared, sites = (
+            {name.removeprefix(start): part[name] for name in part if name.startswith(start)}
+            for part in vars(self).values()
+        )
+        held = {name: SiteData(data.count, list(data).__getitem__) for name, data in sites.items()}
+        return Snapshot(counters, shared, held)

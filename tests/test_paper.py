@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from mlsim import Parameters, load
-from mlsim._analysis.paper import TABLE_1, table_1
+from mlsim._observables.polyakov.paper import TABLE_1, table_1
 from tests.analysis.synthetic import write_results
 from tests.helpers import kill_all, run_python, started_python, write_input
 

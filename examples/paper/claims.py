@@ -10,7 +10,7 @@ from table import measured
 
 from mlsim._analysis.estimates import Obs, chain_mean, with_error
 from mlsim._analysis.notation import with_uncertainty
-from mlsim._analysis.paper import TABLE_1
+from mlsim._observables.polyakov.paper import TABLE_1
 
 SEPARATION = 6
 GAIN_EXTENT = 12  # the T at which the paper compares with multihit

@@ -16,7 +16,7 @@ from scipy import stats
 import mlsim
 from mlsim._analysis.estimates import FEWEST, Obs, covariance
 from mlsim._analysis.notation import with_uncertainty
-from mlsim._analysis.paper import TABLE_1, table_1
+from mlsim._observables.polyakov.paper import TABLE_1, table_1
 
 
 class Lattice(NamedTuple):

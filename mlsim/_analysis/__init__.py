@@ -1,1 +1,4 @@
-"""From stored measurements to physics. Local; only `results` and `paper` are cheap to import."""
+"""The tools with which observables analyse their measurements: errors, fits, tables, figures.
+
+Local. `lookup`, `measurements`, `notation` and `stored_run` do not import pyerrors.
+"""

@@ -1,4 +1,4 @@
-"""Turns stored glueball products into a series whose mean is the connected correlator.
+"""Turns the stored products of `Moments` into connected correlators.
 
 `values` is measurement × P × τ × n × n and `means` is measurement × P × n, where P counts the
 classes of source times. Each class has the same expectation value but its own noise.
@@ -6,9 +6,55 @@ classes of source times. Each class has the same expectation value but its own n
 
 from __future__ import annotations
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
+from mlsim._analysis.measurements import Measurements, Series
+from mlsim._analysis.stored_run import StoredRun
+from mlsim._multilevel.moments import Planes
+
 BLOCKS = 20  # stretches of the chain that are taken as independent
+
+
+def correlator_matrices(
+    data: Measurements, folder: str, vacuum: bool, reach: int = 0
+) -> dict[int, np.ndarray]:
+    """Return the symmetric n × n matrix of `Obs` at each τ that some file has measured.
+
+    `vacuum` says whether the operators have a mean to subtract; `reach` is that of their `Planes`.
+    """
+    matrices = {}
+    for tau, series in sorted(_series(data, folder, vacuum, reach).items()):
+        n = next(iter(series.values())).shape[-1]
+        matrix = matrices[tau] = np.empty((n, n), object)
+        for a, b in combinations_with_replacement(range(n), 2):
+            element = {run: values[:, :, a, b] for run, values in series.items()}
+            matrix[a, b] = matrix[b, a] = data.mean(element)
+    return matrices
+
+
+def _series(data: Measurements, folder: str, vacuum: bool, reach: int) -> dict[int, Series]:
+    """Return replica × measurement × n × n by τ and run. Equal hierarchies share weights."""
+    by_levels: dict[object, list[StoredRun]] = {}
+    for run in data.started:
+        if f"{folder}/values" in run.datasets:
+            by_levels.setdefault(run.parameters.levels, []).append(run)
+    series: dict[int, Series] = {}
+    for runs in by_levels.values():
+        values, means = (
+            np.concatenate([chain for run in runs for chain in run.datasets[f"{folder}/{part}"]])
+            for part in ("values", "means")
+        )
+        values = subtract_vacuum(values, means) if vacuum else values
+        ends = np.cumsum([run.plaquette.size for run in runs])
+        for tau, classes in enumerate(Planes(runs[0].parameters, reach).usable.T):
+            if classes.any():
+                combined = combine_classes(values[:, classes, tau : tau + 1])[:, 0]
+                for run, part in zip(runs, np.split(combined, ends[:-1]), strict=True):
+                    shape = run.plaquette.shape + part.shape[1:]
+                    series.setdefault(tau, {})[run] = part.reshape(shape)
+    return series
 
 
 def subtract_vacuum(values: np.ndarray, means: np.ndarray) -> np.ndarray:

@@ -7,10 +7,10 @@ from hashlib import sha256
 
 import numpy as np
 
-from mlsim._analysis.combination import sampling
 from mlsim._analysis.estimates import FEWEST, SHORT, Obs, chain_mean, linearised
+from mlsim._analysis.stored_run import StoredRun
 from mlsim._analysis.weights import measurement_weights
-from mlsim._storage.results_reader import StoredRun
+from mlsim._input.setup import Setup
 
 Series = Mapping[StoredRun, np.ndarray]
 
@@ -26,7 +26,7 @@ class Ensembles:
         groups: dict[str, list[StoredRun]] = {}
         for run in runs:
             if run.plaquette.size:
-                groups.setdefault(sampling(run.parameters), []).append(run)
+                groups.setdefault(_sampling(run.parameters), []).append(run)
         short = sorted(key for key, group in groups.items() if _count(group) < FEWEST)
         if pooled := [run for key in short for run in groups.pop(key)]:
             groups["".join(short)] = pooled
@@ -50,6 +50,15 @@ class Ensembles:
             shares = _by_run(len(one) * weight * (one - mean), held[name])
             parts.append(_ensemble_mean(name, self._groups[name], shares))
         return linearised(mean, np.ones(len(parts)), parts)
+
+
+def _sampling(parameters: Setup) -> str:
+    """Return a text that is the same for runs with the same noise and autocorrelation."""
+    chain = parameters.chain
+    schedule = (
+        None if chain.configurations else (chain.updates, chain.heatbath, chain.overrelaxation)
+    )
+    return repr((schedule, parameters.levels, parameters.multihit))
 
 
 def _count(runs: Sequence[StoredRun]) -> int:

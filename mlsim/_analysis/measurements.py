@@ -7,11 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from mlsim._storage.results_reader import StoredRun
+from mlsim._analysis.stored_run import StoredRun
+from mlsim._input.setup import ObservableSection
 
 if TYPE_CHECKING:
     from mlsim._analysis.ensembles import Ensembles
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 Separation = tuple[int, ...]
 Series = dict[StoredRun, np.ndarray]
+S = TypeVar("S", bound=ObservableSection)
 
 
 def canonical(separation: Iterable[int]) -> Separation:
@@ -45,44 +47,13 @@ class Measurements:
         """Return the mean with its error, or None if there is no measurement."""
         return self.ensembles.mean(series) if series else None
 
-    def separations(self) -> list[Separation]:
-        """Return the separations of Polyakov loops, as given."""
-        sections = [run.parameters.polyakov for run in self.runs]
-        return list(dict.fromkeys(r for one in sections if one for r in one.separations))
+    def sections(self, kind: type[S]) -> list[S]:
+        """Return an observable's section in each run that has it."""
+        return [section for run in self.runs if (section := kind.of(run.parameters))]
 
-    def loops(self) -> list[tuple[int, int]]:
-        """Return the sizes (r, t) of the Wilson loops, in rising order."""
-        sections = [run.parameters.wilson for run in self.runs if run.parameters.wilson]
-        return sorted(
-            {(canonical(r)[0], t) for one in sections for r in one.separations for t in one.times}
-        )
-
-    def wilson_smearing(self) -> tuple[int, ...]:
-        """Return the step counts, which are the same in all runs."""
-        return next((r.parameters.wilson.smearing for r in self.runs if r.parameters.wilson), ())
+    def holding(self, kind: type[S]) -> list[tuple[StoredRun, S]]:
+        """Return each run that has measurements of an observable, with its section."""
+        return [(run, section) for run in self.started if (section := kind.of(run.parameters))]
 
     def plaquette(self) -> Series:
         return {run: run.plaquette for run in self.started}
-
-    def polyakov(self, separation: Separation) -> Series:
-        series = {}
-        for run in self.started:
-            section = run.parameters.polyakov
-            held = [canonical(r) for r in section.separations] if section else []
-            if canonical(separation) in held:
-                index = held.index(canonical(separation))
-                series[run] = run.datasets["polyakov/values"][:, :, index]
-        return series
-
-    def wilson(self, r: int, t: int, smearing: tuple[int, int]) -> Series:
-        series = {}
-        for run in self.started:
-            if section := run.parameters.wilson:
-                held = [canonical(separation)[0] for separation in section.separations]
-                if r in held and t in section.times:
-                    matrix = run.datasets["wilson/values"][
-                        :, :, held.index(r), section.times.index(t)
-                    ]
-                    earlier, later = map(section.smearing.index, smearing)
-                    series[run] = matrix[:, :, earlier, later]
-        return series

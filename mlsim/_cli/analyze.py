@@ -8,12 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mlsim._analysis.combination import read_lattices
 from mlsim._analysis.measurements import Measurements
-from mlsim._analysis.paper import table_1
-from mlsim._cli.tables import print_decay, print_lattice
 from mlsim._errors import InputError
 from mlsim._parallel import Team
+from mlsim._results.combination import read_lattices
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -36,8 +34,9 @@ def _analyze(arguments: Namespace) -> None:
     if arguments.pyerrors and not arguments.pyerrors.name.endswith((".json", ".json.gz")):
         raise InputError(f"--pyerrors {arguments.pyerrors}: end the name in .json or .json.gz.")
 
-    from mlsim._analysis.export import write_csv, write_pyerrors
-    from mlsim._analysis.report import full_report, lattices_of, plain
+    from mlsim._cli.tables import print_across, print_lattice
+    from mlsim._results.export import write_csv, write_pyerrors
+    from mlsim._results.report import full_report, lattices_of, plain
 
     report = full_report(lattices)
     if arguments.csv:
@@ -47,7 +46,7 @@ def _analyze(arguments: Namespace) -> None:
         with _writing("--pyerrors", arguments.pyerrors.parent):
             write_pyerrors(report, arguments.pyerrors)
     if arguments.plot:
-        from mlsim._analysis.plots import write_plots
+        from mlsim._results.plots import write_plots
 
         with _writing("--plot", arguments.plot):
             write_plots(report, lattices, arguments.plot)
@@ -57,9 +56,9 @@ def _analyze(arguments: Namespace) -> None:
         print(json.dumps(numbers, indent=1, allow_nan=False))
         return
     for data, lattice in zip(lattices, lattices_of(numbers), strict=True):
-        print_lattice(lattice, table_1(data.parameters))
-    if "decay" in numbers:
-        print_decay(numbers)
+        print_lattice(data, lattice)
+    if len(lattices) > 1:
+        print_across(numbers)
 
 
 @contextmanager

@@ -140,7 +140,7 @@ def _choose_command(words: list[str]) -> tuple[str, list[str]]:
     is_file = Path(first).suffix or os.sep in first or os.path.lexists(first)
     if is_file or (first.startswith("-") and rest):
         return "run", words
-    from mlsim._parameters.wording import closest, either
+    from mlsim._input.wording import closest, either
 
     guess = closest(first, [*COMMANDS, "--help", "--version"])
     mend = f"Did you mean `mlsim {guess}`?" if guess else f"Use {either(COMMANDS)}."
@@ -165,7 +165,7 @@ class _Parser(argparse.ArgumentParser):
     """Reports a usage error like any other bad input: once, however many ranks there are."""
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        from mlsim._parameters.wording import closest
+        from mlsim._input.wording import closest
 
         arguments, unknown = super().parse_known_args(args, namespace)
         for word in unknown:

@@ -8,11 +8,11 @@ import math
 from mlsim._cli.options import add_input, read_input
 from mlsim._cli.wording import describe_lattice, describe_layout
 from mlsim._errors import InputError
+from mlsim._input.durations import clock
 from mlsim._lattice.decomposition import Block, Extents
 from mlsim._multilevel.cost import link_updates
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
-from mlsim._parameters.durations import clock
 from mlsim._simulation import memory
 from mlsim._simulation.fields import Fields
 from mlsim._simulation.hosts import SpareRanks, assign_ranks, check_memory, own_cores

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from mlsim._cli.terminal import terminal_width
 from mlsim._cli.wording import describe_lattice, describe_layout
+from mlsim._input.durations import clock
 from mlsim._parameters import Parameters
-from mlsim._parameters.durations import clock
 from mlsim._simulation.layout import Layout
 from mlsim._simulation.reporting import Progress, Reporter
 from mlsim._version import __version__

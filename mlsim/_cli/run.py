@@ -41,9 +41,8 @@ def _run(parameters: Parameters, team: Team, overwrite: bool) -> int:
 
 
 def _summarise(parameters: Parameters) -> None:
-    from mlsim._analysis.paper import table_1
-    from mlsim._analysis.results import load
     from mlsim._cli.tables import print_summary
+    from mlsim._results.results import load
 
-    print_summary(load(parameters.job.output), table_1(parameters))
+    print_summary(load(parameters.job.output))
     print(f"\n`mlsim analyze {parameters.job.output}` prints all observables and derived physics.")

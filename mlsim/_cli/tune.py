@@ -11,10 +11,10 @@ from pathlib import Path
 
 from mlsim._cli.wording import describe_lattice, warn
 from mlsim._errors import InputError, MlsimError
+from mlsim._input.durations import clock, parse_duration
 from mlsim._lattice.decomposition import Extents
 from mlsim._parallel import Team
 from mlsim._parameters import Level, Parameters
-from mlsim._parameters.durations import clock, parse_duration
 from mlsim._parameters.text import read_text
 from mlsim._simulation.fields import Fields
 from mlsim._simulation.hosts import SpareRanks, assign_ranks
@@ -47,11 +47,7 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
         raise InputError(f"--error {arguments.error}: not between 0 and 1. Write 0.01 for 1 %.")
     parameters = team.on_root(lambda: Parameters.from_file(arguments.input))
     text = team.on_root(lambda: read_text(Path(arguments.input)))
-    if not parameters.polyakov and not parameters.wilson:
-        raise InputError(
-            f"{parameters.source}: tune does not apply to [glueball] alone. Add [polyakov] or "
-            "[wilson], or set the levels by hand."
-        )
+    trial = _typical_trial(parameters, team.size)
     team.on_root(lambda: _check_output(output, arguments.overwrite))
     fields = team.on_root(lambda: _checked_fields(parameters))
 
@@ -59,7 +55,7 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
         if team.is_root:
             print(line, flush=True)
 
-    layout, working = assign_ranks(_typical_trial(parameters, team.size), team, MOST_FIELDS)
+    layout, working = assign_ranks(trial, team, MOST_FIELDS)
     if notice := layout.spare_notice():
         say(notice)
     found: list[Scheme] = []

@@ -5,10 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
+from mlsim._input.setup import Setup, all_needs
 from mlsim._lattice.decomposition import Block
-from mlsim._parameters import Parameters
 
 Vector = tuple[int, ...]
 
@@ -26,12 +25,9 @@ def orientations(separation: Sequence[int]) -> list[Vector]:
     return sorted((r for r in images if r > tuple(-n for n in r)), reverse=True)
 
 
-def displacements(parameters: Parameters) -> list[Vector]:
-    """Return all orientations of the Polyakov and the Wilson loops' separations, each once."""
-    sections: list[Any] = [
-        section for section in (parameters.polyakov, parameters.wilson) if section
-    ]
-    separations = [separation for section in sections for separation in section.separations]
+def displacements(setup: Setup) -> list[Vector]:
+    """Return all orientations of the separations that the observables ask for, each once."""
+    separations = [separation for needs in all_needs(setup) for separation in needs.separations]
     return sorted({r for separation in separations for r in orientations(separation)})
 
 

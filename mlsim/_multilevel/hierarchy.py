@@ -7,8 +7,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from mlsim._parameters import Parameters
-from mlsim._parameters.hierarchy import boundaries
+from mlsim._input.nesting import boundaries
+from mlsim._input.setup import Setup, keeps_outermost
 
 TimeSlice = range
 """The slice [x_0, y_0] is range(x_0, y_0): the times of its time-like links."""
@@ -43,16 +43,18 @@ class Level:
         return [part for part in self.slices if part.start in times]
 
 
-def levels(parameters: Parameters) -> list[Level]:
+def levels(setup: Setup) -> list[Level]:
     """Return the levels, outermost first.
 
-    The plain estimator is one level with one sample and no updates. Wilson loops can then start
-    at any time, so its slices are as thin as can be.
+    The plain estimator is one level with one sample and no updates. Every plane is then frozen,
+    so slices that are to be kept apart are as thin as can be.
     """
-    extent = parameters.lattice.size[0]
-    if not parameters.levels:
+    extent = setup.lattice.size[0]
+    if not setup.levels:
         return [
-            Level(_slices(range(0, extent + 1, 1 if parameters.wilson else extent)), 1, 0, 0, 0)
+            Level(
+                _slices(range(0, extent + 1, 1 if keeps_outermost(setup) else extent)), 1, 0, 0, 0
+            )
         ]
     return [
         Level(
@@ -63,7 +65,7 @@ def levels(parameters: Parameters) -> list[Level]:
             level.overrelaxation,
             level.heatbath_every,
         )
-        for level in parameters.levels
+        for level in setup.levels
     ]
 
 

@@ -26,7 +26,7 @@ class Operator(Protocol):
     per_site: bool
     """Whether a factor is (piece, site, …) over the block, or the same on all ranks."""
     ticks: int
-    """How many ticks of the random number generator one sample takes."""
+    """How many ticks of the random number generator one sample takes. No other uses them."""
 
     def zero(self, part: TimeSlice) -> np.ndarray:
         """Return a factor of zeros, shaped as the product over all slices in `part` is."""
@@ -105,7 +105,7 @@ class Recursion:
     def ticks(self, depth: int = 0) -> int:
         """Return how many ticks one average at level `depth` takes."""
         if depth == len(self.levels):
-            return max((operator.ticks for operator in self.operators), default=0)
+            return sum(operator.ticks for operator in self.operators)
         level = self.levels[depth]
         return level.samples * (level.updates * level.heatbath + self.ticks(depth + 1))
 
@@ -142,6 +142,7 @@ class Recursion:
                 for operator in self.operators:
                     means = {frame.part: frame.mean[operator.name] for frame in batch}
                     operator.sample(self.updater, means, 1 / level.samples, now)
+                    now += operator.ticks
             else:
                 yield from self._multiply(depth + 1, batch, now)
             for frame in batch:

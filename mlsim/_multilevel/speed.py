@@ -12,12 +12,12 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
+from mlsim._input.setup import Setup, all_needs, multihit_work
 from mlsim._lattice.decomposition import Block, Extents, possible_grids
 from mlsim._multilevel.cost import factor_bytes
 from mlsim._multilevel.displacements import displacements
 from mlsim._multilevel.hierarchy import TimeSlice, levels
 from mlsim._multilevel.partition import Batching, Partition
-from mlsim._parameters import Parameters
 
 _LANES = 16
 _VECTOR = 1.45e-6  # seconds to update a vector of SU(3) links in four dimensions
@@ -68,39 +68,39 @@ def fastest_grid(space: Extents, colors: int, ranks: int) -> Extents | None:
 
 
 class Model:
-    """The modelled seconds for a chain of `parameters`."""
+    """The modelled seconds for a chain of `setup`."""
 
-    def __init__(self, parameters: Parameters) -> None:
-        self._parameters, self._levels = parameters, levels(parameters)
-        self._size, self._colors = parameters.lattice.size, parameters.lattice.colors
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._levels = setup, levels(setup)
+        self._size, self._colors = setup.lattice.size, setup.lattice.colors
         self._seconds: dict[Partition, float] = {}
-        self._factor_bytes = factor_bytes(parameters)
-        multihit = parameters.multihit
-        average = {"analytic": 4, "stochastic": multihit.hits, "none": 0.2}[multihit.method]
-        smearing = max(parameters.glueball.smearing) + 1 if parameters.glueball else 0
-        # In link updates for each site and time of a slice.
-        self._sample = average * bool(displacements(parameters)) + 2 * len(self._size) * smearing
+        self._factor_bytes = factor_bytes(setup)
+        # In link updates for each site and time.
+        self._sample = multihit_work(setup) * bool(displacements(setup))
+        self._sample += sum(needs.sample_work for needs in all_needs(setup))
+        self._whole = sum(needs.whole_work for needs in all_needs(setup))
 
     def chain(self, partition: Partition) -> float:
         """Return the seconds for the thermalization and all measurements."""
-        chain = self._parameters.chain
+        chain = self._setup.chain
         updates = chain.thermalization + (chain.measurements - 1) * chain.updates
         return self.updates(partition, updates) + chain.measurements * self.levels(partition)
 
     def measurement(self, partition: Partition) -> float:
         """Return the seconds from one measurement to the next."""
-        return self.updates(partition, self._parameters.chain.updates) + self.levels(partition)
+        return self.updates(partition, self._setup.chain.updates) + self.levels(partition)
 
     def updates(self, partition: Partition, count: int) -> float:
         """Return the seconds for `count` updates of the whole lattice."""
-        chain, rate = self._parameters.chain, self._rates(partition)
+        chain, rate = self._setup.chain, self._rates(partition)
         sweeps = 0 if chain.configurations else chain.heatbath + chain.overrelaxation
         return count * sweeps * (rate.sweep + self._size[0] * len(self._size) * rate.link)
 
     def levels(self, partition: Partition) -> float:
-        """Return the seconds for the nested averages of one measurement."""
+        """Return the seconds for one measurement: the nested averages, and the work beside."""
         if partition not in self._seconds:
-            self._seconds[partition] = self._multiply(partition, 0, [range(self._size[0])])
+            beside = self._whole * self._size[0] * self._rates(partition).link
+            self._seconds[partition] = beside + self._multiply(partition, 0, [range(self._size[0])])
         return self._seconds[partition]
 
     def _rates(self, partition: Partition) -> Rates:

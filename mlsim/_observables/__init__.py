@@ -1,5 +1,5 @@
-"""What is measured: one file per observable.
+"""What is measured: one folder for each observable, and one line in `registry`.
 
-An observable names an operator for the recursion to average, and closes the outermost averages
-into numbers. See docs/extending.md.
+`observable` has the hooks of an input section, `meter` those of a measurement, and
+`_analysis/hooks.py` those of an analysis. See docs/extending.md.
 """

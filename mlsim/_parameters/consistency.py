@@ -5,68 +5,41 @@ Faults are `ValueError`s that begin with the key.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-from mlsim._parameters.hierarchy import boundaries, check_nesting, loop_times
-from mlsim._parameters.sections import (
-    BUILT_IN_STARTS,
-    Chain,
-    Lattice,
-    Level,
-    Multihit,
-    Section,
-    Vector,
-    Wilson,
-)
-from mlsim._parameters.values import check_distinct
-from mlsim._parameters.wording import either, show
-
-if TYPE_CHECKING:
-    from mlsim._parameters.model import Parameters
+from mlsim._input.nesting import boundaries, check_nesting
+from mlsim._input.sections import BUILT_IN_STARTS, Chain, Job, Lattice, Level, Multihit, Section
+from mlsim._input.setup import ObservableSection, Setup, all_needs
+from mlsim._input.wording import either, show
+from mlsim._observables.registry import OBSERVABLES
 
 MOST_PASSES = 2**48  # the range of the random-number counter
 
 S = TypeVar("S", bound=Section)
 
 
-def completed_sections(given: Parameters) -> dict[str, Any]:
-    """Return, by name, the sections whose defaults or normal form depend on the lattice."""
-    lattice = given.lattice
-    levels = _complete_levels(given.levels, lattice.size[0])
-    sections = {"levels": levels, "multihit": _complete_multihit(given.multihit, lattice.colors)}
-    if given.polyakov:
-        with _about("polyakov.separations"):
-            separations = _separations(given.polyakov.separations, lattice)
-        sections["polyakov"] = given.polyakov.model_copy(update={"separations": separations})
-    if given.wilson:
-        sections["wilson"] = _complete_wilson(given.wilson, lattice, levels)
-    return sections
+def complete(setup: Setup) -> None:
+    """Replace the sections whose defaults or normal form depend on the lattice."""
+    sections, lattice = vars(setup), setup.lattice
+    sections["levels"] = _complete_levels(setup.levels, lattice.size[0])
+    sections["multihit"] = _complete_multihit(setup.multihit, lattice.colors)
+    for section in ObservableSection.all_of(setup):
+        sections[section.name] = section.completed(setup)
 
 
-def check(parameters: Parameters) -> None:
-    """Check what `completed_sections` has not."""
-    if not (parameters.polyakov or parameters.wilson or parameters.glueball):
-        raise ValueError(
-            "there is no observable to measure. Add a section [polyakov], [wilson] or [glueball]."
-        )
-    _check_chain(parameters.chain)
-    _check_gauge_files(parameters.chain, parameters.lattice)
-    _check_dimensions(parameters)
-    if _random_passes(parameters) >= MOST_PASSES:
+def check(setup: Setup, job: Job) -> None:
+    """Check what `complete` has not."""
+    if not ObservableSection.all_of(setup):
+        headings = either(f"[{kind.name}]" for kind in OBSERVABLES if kind.offered)
+        raise ValueError(f"there is no observable to measure. Add a section {headings}.")
+    _check_chain(setup.chain)
+    _check_gauge_files(setup.chain, setup.lattice)
+    _check_job(setup, job)
+    if _random_passes(setup) >= MOST_PASSES:
         raise ValueError(
             "chain.measurements: the chain would need 2^48 heatbath sweeps or more, the limit of "
             "the random numbers. Use fewer measurements, or fewer samples in the levels."
         )
-
-
-@contextmanager
-def _about(key: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{key}: {error}") from None
 
 
 def _with_default(section: S, key: str, value: Any) -> S:
@@ -101,68 +74,6 @@ def _complete_multihit(given: Multihit, colors: int) -> Multihit:
             'Use "stochastic" or "none".'
         )
     return multihit
-
-
-def _separations(given: tuple[Vector, ...], lattice: Lattice) -> tuple[Vector, ...]:
-    space = lattice.size[1:]
-    shortest = min(space)
-    vectors = []
-    for separation in given or [(r,) for r in range(1, shortest // 2 + 1)]:
-        shown = show(separation if len(separation) > 1 else separation[0])
-        if len(separation) not in (1, len(space)):
-            raise ValueError(
-                f"{shown} has {len(separation)} components, but space has {len(space)} "
-                f"directions. Give {len(space)} components, or one number."
-            )
-        if max(map(abs, separation)) >= shortest:
-            raise ValueError(
-                f"{shown} does not fit in the spatial extent {shortest}; it is measured in every "
-                f"orientation. Use components up to {shortest - 1}, or a larger lattice."
-            )
-        vectors.append(separation + (0,) * (len(space) - len(separation)))
-    check_distinct(vectors)
-    return tuple(vectors)
-
-
-def _complete_wilson(given: Wilson, lattice: Lattice, levels: tuple[Level, ...]) -> Wilson:
-    with _about("wilson.separations"):
-        separations = _separations(tuple(map(_side, given.separations)), lattice)
-    with _about("wilson.times"):
-        times = _times(given.times, levels, lattice.size[0])
-    return given.model_copy(update={"separations": separations, "times": times})
-
-
-def _side(separation: Vector) -> Vector:
-    """Turn the spatial side of a Wilson loop onto the first axis."""
-    lengths = [component for component in separation if component]
-    if len(lengths) > 1:
-        raise ValueError(
-            f"{show(separation)} is off axis, and Wilson loops are rectangles. "
-            "Use one number, or measure it in [polyakov]."
-        )
-    if lengths[0] < 0:
-        raise ValueError(f"{lengths[0]} is negative. Use {-lengths[0]}.")
-    return (lengths[0],) + (0,) * (len(separation) - 1)
-
-
-def _times(given: Vector, levels: tuple[Level, ...], extent: int) -> Vector:
-    possible = loop_times(levels, extent)
-    if not possible:
-        raise ValueError(
-            "level 1 is a single slice, and a loop must span two of its boundaries. "
-            f"Use a thickness below {extent} in level 1."
-        )
-    for time in given:
-        if time >= extent:
-            raise ValueError(
-                f"{time} does not fit in the time extent {extent}. Use {either(possible)}."
-            )
-        if time not in possible:
-            raise ValueError(
-                f"no two slice boundaries of level 1 (thickness {show(levels[0].thickness)}) "
-                f"lie {time} apart. Use {either(possible)}, or change that thickness."
-            )
-    return given or tuple(time for time in possible if time <= extent // 2)
 
 
 def _check_chain(chain: Chain) -> None:
@@ -205,40 +116,36 @@ def _check_gauge_files(chain: Chain, lattice: Lattice) -> None:
         )
 
 
-def _check_dimensions(parameters: Parameters) -> None:
-    directions = len(parameters.lattice.size) - 1
-    grid = parameters.job.grid
+def _check_job(setup: Setup, job: Job) -> None:
+    directions = len(setup.lattice.size) - 1
+    grid = job.grid
     if grid and len(grid) != directions:
         raise ValueError(
             f"job.grid: {show(grid)} does not have one entry for each of the {directions} spatial "
             f"directions; job.slices shares out time. Give {directions} entries, or leave the "
             "key out."
         )
-    for ranks, extent in zip(grid or (), parameters.lattice.size[1:], strict=False):
+    for ranks, extent in zip(grid or (), setup.lattice.size[1:], strict=False):
         if 2 * ranks > extent:
             raise ValueError(
                 f"job.grid: {ranks} ranks cannot share the extent {extent}, since a block is at "
                 f"least two sites wide. Use at most {extent // 2}, or leave the key out."
             )
-    levels, teams = parameters.levels, parameters.job.slices or 1
-    most = len(boundaries(levels[-1].thickness, parameters.lattice.size[0])) - 1 if levels else 1
+    levels, teams = setup.levels, job.slices or 1
+    most = len(boundaries(levels[-1].thickness, setup.lattice.size[0])) - 1 if levels else 1
     if teams > most:
         raise ValueError(
             f"job.slices: no level has {teams} slices to work on at a time. "
             f"Use at most {most}, or leave the key out."
         )
-    for channel in parameters.glueball.channels if parameters.glueball else ():
-        if directions == 2 and channel != "A1++":
-            raise ValueError(
-                f'glueball.channels: "{channel}" does not apply in three dimensions. Use "A1++".'
-            )
 
 
-def _random_passes(parameters: Parameters) -> int:
+def _random_passes(setup: Setup) -> int:
     """Return how many heatbath sweeps and hits a link meets along one chain."""
-    chain, multihit = parameters.chain, parameters.multihit
+    chain, multihit = setup.chain, setup.multihit
     passes = multihit.hits if multihit.method == "stochastic" else 1
-    for level in reversed(parameters.levels):
+    passes += sum(needs.ticks for needs in all_needs(setup))
+    for level in reversed(setup.levels):
         passes = level.samples * (level.updates * level.heatbath + passes)
     updates = chain.thermalization + chain.measurements * chain.updates
     return updates * chain.heatbath + chain.measurements * passes

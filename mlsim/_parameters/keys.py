@@ -6,8 +6,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from mlsim._errors import InputError
-from mlsim._parameters.sections import MOST_LEVELS, SECTIONS
-from mlsim._parameters.wording import closest, either, shorten, show
+from mlsim._input.sections import MOST_LEVELS, Chain, Job, Lattice, Level, Multihit, Section
+from mlsim._input.wording import closest, either, shorten, show
+from mlsim._observables.registry import OBSERVABLES
+
+SECTIONS: dict[str, type[Section]] = {
+    **{kind.__name__.lower(): kind for kind in (Lattice, Chain, Level, Multihit)},
+    **{kind.name: kind for kind in OBSERVABLES if kind.offered},
+    "job": Job,
+}
 
 # The paper's symbols and other codes' words, without underscores. They are suggested, not read.
 _SYNONYMS = {
@@ -88,7 +95,7 @@ def _guess(word: str, keys: list[str]) -> str | None:
 
 def _unknown_key(key: str, section: str | None) -> str:
     place = f"in {heading(section)}" if section else "before the first section"
-    own = list(SECTIONS[section].model_fields) if section else []
+    own = list(SECTIONS[section].model_fields) if section in SECTIONS else []
     if _homes(key):
         return f"this key does not belong {place}. Move it to {_homes(key)}."
     if key in SECTIONS:

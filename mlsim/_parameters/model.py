@@ -7,23 +7,34 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import PrivateAttr, ValidationError, create_model, model_validator
 
 from mlsim._errors import InputError
-from mlsim._parameters import consistency, keys, sections, syntax
+from mlsim._input import sections
+from mlsim._input.setup import ObservableSection, Setup
+from mlsim._input.wording import closest
+from mlsim._observables.registry import OBSERVABLES
+from mlsim._parameters.consistency import check, complete
+from mlsim._parameters.keys import explain, fold_case
+from mlsim._parameters.syntax import apply_override, parse
 from mlsim._parameters.text import read_text
-from mlsim._parameters.wording import closest
 
-Levels = Annotated[
-    tuple[sections.Level, ...],
-    Field(max_length=sections.MOST_LEVELS),
-    BeforeValidator(lambda value: [value] if isinstance(value, Mapping) else value),
-]
+if TYPE_CHECKING:
+
+    class _WithObservables(Setup):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    _WithObservables = create_model(
+        "_WithObservables",
+        __base__=Setup,
+        **{kind.name: (kind | None, None) for kind in OBSERVABLES},
+    )
 
 
-class Parameters(sections.Section):
+class Parameters(_WithObservables):
     """The input of a simulation. It is immutable, and made by the `from_…` methods.
 
     Attributes
@@ -33,17 +44,10 @@ class Parameters(sections.Section):
         Lists are tuples, and durations are seconds.
     levels
         The ``[[level]]`` sections, outermost first.
-    polyakov, wilson, glueball
-        The observables; None where one is not measured. Separations are vectors.
+    polyakov, …
+        The section of each observable; None where it is not measured. Separations are vectors.
     """
 
-    lattice: sections.Lattice
-    chain: sections.Chain = sections.Chain()
-    levels: Levels = Field((), alias="level")
-    multihit: sections.Multihit = sections.Multihit()
-    polyakov: sections.Polyakov | None = None
-    wilson: sections.Wilson | None = None
-    glueball: sections.Glueball | None = None
     job: sections.Job = sections.Job()
 
     _source: str = PrivateAttr("mlsim")
@@ -67,11 +71,11 @@ class Parameters(sections.Section):
         source = os.fspath(path)
         text = read_text(Path(path))
         with _naming(source):
-            document = syntax.parse(text)
+            document = parse(text)
         overrides = [overrides] if isinstance(overrides, str) else list(overrides)
         for override in overrides:
             with _naming(f"--set {override}"):
-                syntax.apply_override(document, override)
+                apply_override(document, override)
         with _naming(source, overrides):
             parameters = cls._build(document, source)
             parameters._check_paths()
@@ -89,7 +93,7 @@ class Parameters(sections.Section):
             Its name in messages. The default output is the stem of this name with ".h5".
         """
         with _naming(source):
-            return cls._build(syntax.parse(text), source)
+            return cls._build(parse(text), source)
 
     @classmethod
     def from_dict(cls, mapping: Mapping[str, Any], source: str = "mlsim") -> Self:
@@ -103,7 +107,7 @@ class Parameters(sections.Section):
             As in `from_toml`.
         """
         with _naming(source):
-            return cls._build(keys.fold_case(mapping), source)
+            return cls._build(fold_case(mapping), source)
 
     @property
     def source(self) -> str:
@@ -134,14 +138,24 @@ class Parameters(sections.Section):
         try:
             parameters = cls.model_validate(document)
         except ValidationError as failure:
-            raise InputError(keys.explain(failure)) from None
+            raise InputError(explain(failure)) from None
         parameters._source = source
+        return parameters
+
+    def _including(self, section: ObservableSection) -> Self:
+        """Return the input with the `section` of an observable that a program hands over."""
+        parameters = self.model_copy(update={section.name: section})
+        try:
+            complete(parameters)
+            check(parameters, self.job)
+        except ValueError as error:
+            raise InputError(f"{self.source}: {error}") from None
         return parameters
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        vars(self).update(consistency.completed_sections(self))
-        consistency.check(self)
+        complete(self)
+        check(self, self.job)
         return self
 
     def _check_paths(self) -> None:

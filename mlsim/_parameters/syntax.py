@@ -7,10 +7,10 @@ from itertools import accumulate
 from typing import Any
 
 from mlsim._errors import InputError
+from mlsim._input.readers import BACKSLASH_MEND, COMMA_MEND
+from mlsim._input.wording import shorten
 from mlsim._parameters.keys import fold_case
 from mlsim._parameters.text import tidy
-from mlsim._parameters.values import BACKSLASH_MEND, COMMA_MEND
-from mlsim._parameters.wording import shorten
 
 # What a line that TOML refuses may look like, without its comment, and what to say about it.
 _SLIPS = (

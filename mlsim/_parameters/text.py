@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from mlsim._errors import InputError
-from mlsim._parameters.wording import shorten
+from mlsim._input.wording import shorten
 
 LARGEST_INPUT = 2**20
 

@@ -11,13 +11,15 @@ from contextlib import closing
 from typing import Any, TypeVar
 
 from mlsim._chain import Engine
+from mlsim._input.sections import Section
+from mlsim._input.setup import all_needs
 from mlsim._lattice.decomposition import Block, Extents
 from mlsim._multilevel.cost import link_updates
 from mlsim._multilevel.partition import Partition
 from mlsim._multilevel.speed import Model
+from mlsim._observables.observable import Observable
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
-from mlsim._parameters.sections import Section
 from mlsim._simulation.layout import Layout
 
 _SAMPLES = 32  # at most, on the innermost level; the other levels take one
@@ -61,7 +63,7 @@ def _time_measurement(
     with closing(engine):
         while not chain.measured or not _after(start + seconds, team):
             for _ in chain.advance():
-                if _after(limit, team):
+                if chain.work and _after(limit, team):
                     return (time.perf_counter() - start) * _level_work(parameters) / chain.work
     return (time.perf_counter() - start) / chain.measured
 
@@ -83,8 +85,9 @@ def _after(deadline: float, team: Team) -> bool:
 
 def _stand_in(parameters: Parameters, grid: Extents) -> Extents:
     """Return a lattice that is like a block, but holds every separation and is quick to time."""
-    sections = [section for section in (parameters.polyakov, parameters.wilson) if section]
-    reach = max((abs(c) for section in sections for r in section.separations for c in r), default=0)
+    needs = all_needs(parameters)
+    lengths = [abs(c) for one in needs for r in one.separations for c in r]
+    reach = max(lengths + [one.reach for one in needs])
     least = max(4, reach + 2 + reach % 2)  # r = L − 1 would be a case of its own
     time_extent, *space = parameters.lattice.size
     blocks = (min(n, _LARGEST_EXTENT) for n in Block(parameters.lattice.size, grid).shape)
@@ -98,7 +101,8 @@ def _shortened(parameters: Parameters, size: Extents, samples: int) -> Parameter
         _changed(last, samples=min(last.samples, samples)) for last in parameters.levels[-1:]
     ]
     chain = _changed(parameters.chain, thermalization=0, updates=0, configurations=None)
-    return _changed(_resized(parameters, size), chain=chain, levels=tuple(levels))
+    sections = {one.name: one.shortened(parameters) for one in Observable.all_of(parameters)}
+    return _changed(_resized(parameters, size), chain=chain, levels=tuple(levels), **sections)
 
 
 def _resized(parameters: Parameters, size: Extents) -> Parameters:

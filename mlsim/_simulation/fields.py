@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from mlsim._errors import InputError
+from mlsim._input.sections import BUILT_IN_STARTS
 from mlsim._lattice.decomposition import Block
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
-from mlsim._parameters.sections import BUILT_IN_STARTS
 from mlsim._simulation.reporting import Reporter
 from mlsim._storage.checkpoint import stored_parameters
 from mlsim._storage.gauge import check_files, expand_paths, read_field, write_field

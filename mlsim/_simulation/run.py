@@ -27,7 +27,7 @@ from mlsim._storage.sealed import fingerprint
 from mlsim._streams import tell
 
 if TYPE_CHECKING:
-    from mlsim._analysis.results import Results
+    from mlsim._results.results import Results
     from mlsim._simulation.replicas import ReplicaTeam
 
 
@@ -62,7 +62,7 @@ def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) ->
     These errors are raised on all ranks. With several ranks, any other exception is printed and
     aborts the MPI job, since the other ranks would wait for ever.
     """
-    from mlsim._analysis.results import load
+    from mlsim._results.results import load
 
     if comm is None:
         check_launcher(_parallel.world())

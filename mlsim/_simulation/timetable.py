@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from mlsim._input.sections import Job
 from mlsim._parameters import Parameters
-from mlsim._parameters.sections import Job
 from mlsim._simulation.stopping import time_limit
 
 ROUND = 1.0  # seconds that the teams work before all ranks confer

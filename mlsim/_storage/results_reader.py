@@ -6,45 +6,20 @@ The file need not hold a checkpoint. Whatever is wrong with it raises `InputErro
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from mlsim._analysis.stored_run import StoredRun
 from mlsim._errors import InputError
 from mlsim._observables import datasets
-from mlsim._parameters import Parameters
 from mlsim._storage.attributes import read_input
 from mlsim._storage.sealed import is_whole, open_for_reading
 
 SAME_FIELD = 2e-15  # plaquettes this close differ only by the order of a sum
 
 _MEND = "Name the .h5 file that `mlsim run` wrote."
-
-
-@dataclass(frozen=True, eq=False)
-class StoredRun:
-    """One results file. Every array in `datasets` starts with the axes replica × measurement.
-
-    `copies` names each stored configuration that is left out, and the earlier one that it equals.
-    """
-
-    path: Path
-    parameters: Parameters
-    datasets: dict[str, np.ndarray]
-    configurations: tuple[str, ...] = ()
-    skipped: int = 0
-    copies: tuple[tuple[str, str], ...] = ()
-
-    @property
-    def plaquette(self) -> np.ndarray:
-        return self.datasets["plaquette/values"]
-
-    @property
-    def numbers(self) -> range:
-        """The numbers of a replica's measurements, counted from 1 before any was skipped."""
-        return range(self.skipped + 1, self.skipped + 1 + self.plaquette.shape[1])
 
 
 def read_run(path: Path, skip: int = 0) -> StoredRun:

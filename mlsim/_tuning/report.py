@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from mlsim._input.durations import clock
 from mlsim._parameters import Parameters
-from mlsim._parameters.durations import clock
 from mlsim._tuning.confinement import ORDERED, Diagnosis
 from mlsim._tuning.scheme import Scheme
+from mlsim._tuning.target import hardest
 from mlsim._tuning.trials import Trials
 from mlsim._tuning.variance import signal, typical_distance
 
@@ -18,13 +19,7 @@ class Report:
 
     def __init__(self, target: Parameters, say: Callable[[str], None]) -> None:
         self._say, self._centre = say, f"Z({target.lattice.colors})"
-        if target.wilson:
-            self.loop = (
-                f"the {target.wilson.separations[0][0]} x {target.wilson.times[0]} Wilson loop"
-            )
-        elif target.polyakov:
-            r = target.polyakov.separations[0]
-            self.loop = f"<P*P> at r = {list(r) if any(r[1:]) else r[0]}"
+        self.loop = hardest(target).name
 
     def diagnosis(self, thickness: int, diagnosis: Diagnosis) -> None:
         norms = " ".join(f"{norm:.3g}" for norm in diagnosis.norms)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mlsim._errors import InputError
+from mlsim._input.nesting import boundaries
 from mlsim._parameters import Level, Parameters
-from mlsim._parameters.hierarchy import boundaries
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Scheme:
         return {"multihit": {"method": self.method} | hits, "level": levels}
 
     def applied(self, parameters: Parameters) -> Parameters | None:
-        """Return `parameters` with this scheme, or None if it cannot give their Wilson loops."""
+        """Return `parameters` with this scheme, or None if an observable cannot have it."""
         document = tomllib.loads(parameters.to_toml()) | self.sections()
         document["job"].pop("slices", None)  # it was meant for other levels
         try:

@@ -3,30 +3,33 @@
 from __future__ import annotations
 
 import tomllib
-from typing import Any
 
-import numpy as np
-
+from mlsim._errors import InputError
+from mlsim._input.wording import either
+from mlsim._observables.observable import Observable, Target
+from mlsim._observables.registry import OBSERVABLES
 from mlsim._parameters import Parameters
 
 MOST_FIELDS = 6
 
 
+def hardest(parameters: Parameters) -> Target:
+    """Return the loop that needs the most averaging. With none, raise `InputError`."""
+    sections = Observable.all_of(parameters)
+    if targets := [target for section in sections if (target := section.target(parameters))]:
+        return max(targets, key=lambda target: target.area)
+    tunable = [f"[{kind.name}]" for kind in OBSERVABLES if kind.target is not Observable.target]
+    raise InputError(
+        f"{parameters.source}: tune does not apply to "
+        f"{either(f'[{section.name}]' for section in sections)} alone. Add {either(tunable)}, "
+        "or set the levels by hand."
+    )
+
+
 def hardest_loop(parameters: Parameters) -> Parameters:
-    """Return the input with only the loop of the largest area, which needs the most averaging."""
-    choices: list[tuple[float, dict[str, Any]]] = []
-    if polyakov := parameters.polyakov:
-        space = np.array(parameters.lattice.size[1:])
-        for r in polyakov.separations:
-            distance = np.linalg.norm(np.minimum(np.abs(r), space.max() - np.abs(r)))
-            choices.append(
-                (distance * parameters.lattice.size[0], {"polyakov": {"separations": [r]}})
-            )
-    if wilson := parameters.wilson:
-        r, t = max(wilson.separations), max(wilson.times)
-        loop = {"separations": [r], "times": [t], "smearing": [max(wilson.smearing)]}
-        choices.append((r[0] * t, {"wilson": loop | {"alpha": wilson.alpha}}))
-    document = tomllib.loads(parameters.to_toml())
-    for name in "polyakov", "wilson", "glueball":
-        document.pop(name, None)
-    return Parameters.from_dict(document | max(choices, key=lambda c: c[0])[1], parameters.source)
+    """Return the input that measures nothing but its `hardest` loop."""
+    document, section = tomllib.loads(parameters.to_toml()), hardest(parameters).section
+    for kind in OBSERVABLES:
+        document.pop(kind.name, None)
+    document[section.name] = section.model_dump(mode="json", by_alias=True, exclude_none=True)
+    return Parameters.from_dict(document, parameters.source)

@@ -13,7 +13,8 @@ from functools import partial
 from mlsim._multilevel import hierarchy
 from mlsim._multilevel.partition import Partition
 from mlsim._multilevel.speed import Model
-from mlsim._observables.selection import observables
+from mlsim._observables.apparatus import meters
+from mlsim._observables.meter import operators
 from mlsim._parameters import Level
 from mlsim._tuning.scheme import Scheme
 from mlsim._tuning.workbench import Workbench
@@ -45,18 +46,21 @@ class Timing:
     def _averager(self, scheme: Scheme) -> Callable[[int], None]:
         """Return a function that averages and joins as on an innermost slice, with no updates."""
         bench = self._bench
-        thin = Scheme(scheme.method, scheme.hits, (Level(thickness=1, samples=_SAMPLES),))
-        parameters = thin.applied(bench.target)
-        assert parameters
-        operator = observables(parameters, bench.lattice)[0].operator
-        product = operator.zero(_SLICE)
+        levels = [(Level(thickness=n, samples=_SAMPLES),) for n in range(1, len(_SLICE) + 1)]
+        thin = (Scheme(scheme.method, scheme.hits, one) for one in [*levels, ()])
+        parameters = next(filter(None, (one.applied(bench.target) for one in thin)))
+        timed = operators(meters(parameters, bench.lattice))
+        products = [operator.zero(_SLICE) for operator in timed]
 
         def average(samples: int) -> None:
-            means = {_SLICE: operator.zero(_SLICE)}
-            for _ in range(samples):
-                operator.sample(bench.updater, means, 1.0, bench.ticks(operator.ticks))
-            operator.flush()
-            operator.join(product, means[_SLICE])
+            for k, operator in enumerate(timed):
+                means = {_SLICE: operator.zero(_SLICE)}
+                for _ in range(samples):
+                    operator.sample(bench.updater, means, 1.0, bench.ticks(operator.ticks))
+                operator.flush()
+                if (joined := operator.join(products[k], means[_SLICE])) is not products[k]:
+                    operator.release(joined)
+                    products[k] = operator.zero(_SLICE)
 
         return average
 

@@ -13,11 +13,10 @@ from mlsim._lattice.decomposition import Extents
 from mlsim._multilevel import hierarchy
 from mlsim._multilevel.dealing import Dealer, SliceTeam
 from mlsim._multilevel.partition import Batching, Partition
-from mlsim._multilevel.recursion import Recursion
+from mlsim._multilevel.recursion import Factors, Recursion
 from mlsim._multilevel.speed import Model
-from mlsim._observables.polyakov import Polyakov
-from mlsim._observables.selection import observables, operators
-from mlsim._observables.wilson import Wilson
+from mlsim._observables.apparatus import meters
+from mlsim._observables.meter import by_operator, operators
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
 from mlsim._simulation.fields import Fields
@@ -107,7 +106,7 @@ class Workbench:
         if grid not in self._slice_teams:
             self._slice_teams[grid] = SliceTeam(self.lattice, grid)
         team = self._slice_teams[grid]
-        return Dealer(team, operators(observables(parameters, team.lattice)), self.budget.is_over)
+        return Dealer(team, operators(meters(parameters, team.lattice)), self.budget.is_over)
 
     def averages(self, scheme: Scheme, counts: Iterator[int]) -> Iterator[tuple[int, Spread]]:
         """Go on averaging on the outermost slices, and yield the outcome at each of `counts`.
@@ -117,28 +116,26 @@ class Workbench:
         parameters = scheme.applied(self.target)
         assert parameters
         outermost, *inner = hierarchy.levels(parameters)
-        (observable,) = observables(parameters, self.lattice)
-        assert isinstance(observable, Polyakov | Wilson)
+        (meter,) = meters(parameters, self.lattice).values()
         partition, lattice = self.partition(parameters), self.lattice
         batching = Batching([outermost, *inner], lattice.size, lattice.theory.colors, partition)
         dealer = self._dealer(parameters, partition)
-        means: dict[int, np.ndarray] = {}
+        means: dict[int, Factors] = {}
         done = 0
         for count in counts:
             levels = [replace(outermost, samples=count - done), *inner]
             recursion = Recursion(
-                levels, [observable.operator], self.updater, batching, dealer, keep_outermost=True
+                levels, meter.operators, self.updater, batching, dealer, keep_outermost=True
             )
             for _ in recursion.run(self.ticks(recursion.ticks())):
                 if self.budget.used() > 1:
                     return
             for (_, start), frame in sorted(recursion.frames.items()):
-                (latest,) = frame.product.values()
-                if done:
+                for name, latest in frame.product.items() if done else ():
                     latest *= (count - done) / done
-                    latest += means[start]
+                    latest += means[start][name]
                     latest *= done / count
-                means[start] = latest
+                means[start] = frame.product
             done = count
-            terms = observable.by_site(self.updater.field, means)
+            terms = meter.by_site(self.updater.field, by_operator(means))
             yield count, spread(terms, self.lattice.block, self.team)

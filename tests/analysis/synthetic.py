@@ -7,10 +7,10 @@ import h5py
 import numpy as np
 from scipy.signal import lfilter
 
-from mlsim._analysis.combination import read_lattices
 from mlsim._analysis.measurements import Measurements
-from mlsim._analysis.report import full_report, plain
-from mlsim._storage.results_reader import StoredRun
+from mlsim._analysis.stored_run import StoredRun
+from mlsim._results.combination import read_lattices
+from mlsim._results.report import full_report, plain
 from tests.helpers import make_parameters
 
 PAPER = {"size": [12, 12, 12, 12], "beta": 5.7}

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from scipy.special import ive
 
 from mlsim._analysis.measurements import Measurements
-from mlsim._analysis.report import full_report, plain
+from mlsim._results.report import full_report, plain
 from tests.analysis.synthetic import PAPER, periodic_correlator, pull, scattered, stored_run
 
 SIGMA = 0.155

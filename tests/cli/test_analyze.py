@@ -7,9 +7,10 @@ import pytest
 
 import mlsim
 from mlsim._analysis.estimates import pyerrors
-from mlsim._analysis.paper import TABLE_1, table_1
 from mlsim._cli.main import main
 from mlsim._cli.tables import print_summary
+from mlsim._observables.polyakov import paper
+from mlsim._observables.polyakov.paper import TABLE_1, table_1
 from tests.analysis.synthetic import (
     PAPER,
     glueball_datasets,
@@ -119,12 +120,13 @@ POOR = {
 
 
 @pytest.mark.parametrize("kind", POOR)
-def test_poor_data_give_a_warning_and_no_nan(capsys, tmp_path, kind):
+def test_poor_data_give_a_warning_and_no_nan(capsys, monkeypatch, tmp_path, kind):
     poor = {name: POOR[kind](values) for name, values in datasets(30).items()}
     path = write_results(tmp_path / "a.h5", poor, **EVERYTHING)
     plot = ["--plot", tmp_path] if kind in ("none", "one") else []
     text = analyze(capsys, path, "--csv", tmp_path, "--pyerrors", tmp_path / "a.json", *plot)
-    print_summary(mlsim.load(path), {2: TABLE_1[12, 2]})
+    monkeypatch.setattr(paper, "table_1", lambda _: {2: TABLE_1[12, 2]})
+    print_summary(mlsim.load(path))
     for output in (text, capsys.readouterr().out):
         assert "Warning" in output
         assert not re.search(r"\b(nan|inf|None)\b", output)
@@ -134,10 +136,12 @@ def test_poor_data_give_a_warning_and_no_nan(capsys, tmp_path, kind):
         assert report["potential"][0]["value"] is None
 
 
-def test_the_summary_gives_pulls_against_the_reference(capsys, path):
+def test_the_summary_gives_pulls_against_the_reference(capsys, monkeypatch, path):
     results = mlsim.load(path)
     mean = results.polyakov(3)
-    print_summary(results, {3: (mean.value - 2.5 * mean.dvalue, 0.75 * mean.dvalue)})
+    reference = {3: (mean.value - 2.5 * mean.dvalue, 0.75 * mean.dvalue)}
+    monkeypatch.setattr(paper, "table_1", lambda _: reference)
+    print_summary(results)
     assert re.search(r"(?m)^ +3 .* \+2\.0$", capsys.readouterr().out)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from mlsim._cli.main import main
-from mlsim._parameters.durations import parse_duration
+from mlsim._input.durations import parse_duration
 from mlsim._simulation import duration
 from tests.helpers import run_python, write_input
 

@@ -3,7 +3,7 @@ import tomllib
 from pathlib import Path
 
 from mlsim import Parameters
-from mlsim._parameters.sections import SECTIONS
+from mlsim._parameters.keys import SECTIONS
 from mlsim._parameters.template import example_text
 
 KEYS = {name: set(section.model_fields) for name, section in SECTIONS.items()}

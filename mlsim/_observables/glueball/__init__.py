@@ -1,0 +1,1 @@
+"""Correlators of smeared spatial loops at zero momentum, and glueball masses."""

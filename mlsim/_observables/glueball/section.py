@@ -1,0 +1,69 @@
+"""The section [glueball]."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import BeforeValidator as Read
+
+from mlsim._input.readers import choice, several
+from mlsim._input.sections import SmearingSteps, StapleWeight
+from mlsim._input.setup import Needs, Setup
+from mlsim._multilevel.moments import Planes
+from mlsim._observables.observable import Observable, Shapes
+
+if TYPE_CHECKING:
+    from mlsim._analysis.hooks import Analysis
+    from mlsim._observables.apparatus import Apparatus
+    from mlsim._observables.meter import Meter
+
+SCALAR = "A1++"  # the only channel with a vacuum term
+
+Channels = Annotated[tuple[str, ...], Read(several(choice(SCALAR, "E++", "T2++"), 16))]
+
+
+class Glueball(Observable):
+    name: ClassVar[str] = "glueball"
+
+    channels: Channels = (SCALAR,)
+    smearing: SmearingSteps = (0, 4, 12)
+    alpha: StapleWeight = 0.25
+
+    def completed(self, setup: Setup) -> Self:
+        for channel in self.channels:
+            if len(setup.lattice.size) == 3 and channel != SCALAR:
+                raise ValueError(
+                    f'glueball.channels: "{channel}" does not apply in three dimensions. '
+                    f'Use "{SCALAR}".'
+                )
+        return self
+
+    def needs(self, setup: Setup) -> Needs:
+        steps, dimensions = max(self.smearing), len(setup.lattice.size)
+        return Needs(slice_fields=min(2, steps), sample_work=2 * dimensions * (steps + 1))
+
+    def shapes(self, setup: Setup) -> Shapes:
+        shapes: Shapes = {}
+        for channel in self.channels:
+            shapes |= Planes(setup).shapes(f"glueball/{channel}", len(self.smearing))
+        return shapes
+
+    def labels(self, setup: Setup) -> dict[str, np.ndarray]:
+        return self._integers("smearing")
+
+    def definition(self) -> dict[str, object]:
+        alpha = {"glueball.alpha": self.alpha} if any(self.smearing) else {}
+        return {"glueball.smearing": list(self.smearing), **alpha}
+
+    def meter(self, apparatus: Apparatus) -> Meter:
+        from mlsim._observables.glueball.measure import GlueballMeter
+
+        planes = Planes(apparatus.setup)
+        return GlueballMeter(apparatus.lattice, planes, self.channels, self.smearing, self.alpha)
+
+    @classmethod
+    def analysis(cls) -> Analysis:
+        from mlsim._observables.glueball.analysis import GlueballAnalysis
+
+        return GlueballAnalysis()

@@ -1,0 +1,75 @@
+"""An observable is its input section, which leads to all else. Nothing here imports numba."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from mlsim._analysis.lookup import Lookup
+from mlsim._input.setup import ObservableSection, Setup
+
+if TYPE_CHECKING:
+    from mlsim._analysis.hooks import Analysis
+    from mlsim._observables.apparatus import Apparatus
+    from mlsim._observables.meter import Meter
+
+Shapes = dict[str, tuple[int, ...]]
+
+
+class Target(NamedTuple):
+    """One number that `mlsim tune` can tune for: a `section` that measures nothing else."""
+
+    area: float  # between its sources; the largest of all is tuned for
+    section: Observable
+    name: str
+
+
+class Observable(ObservableSection):
+    """A subclass has the keys of its section as fields, and overrides the hooks that it needs."""
+
+    offered: ClassVar[bool] = True
+    """Whether people write the section. If a program does, no message or template shows it."""
+
+    def shapes(self, setup: Setup) -> Shapes:
+        """Return the shape of one measurement in each dataset. The numbers are real and finite."""
+        raise NotImplementedError
+
+    def labels(self, setup: Setup) -> dict[str, np.ndarray]:
+        """Return the datasets that say what the axes of the measurements stand for."""
+        return {}
+
+    def definition(self) -> dict[str, object]:
+        """Return, by key, the settings in which files must agree to be analysed together."""
+        return {}
+
+    def shortened(self, setup: Setup) -> Self:
+        """Return a section that is quick to time, if `Needs.whole_work` is long."""
+        return self
+
+    def target(self, setup: Setup) -> Target | None:
+        """Return the number that needs the most averaging, if the meter has `by_site`."""
+        return None
+
+    def meter(self, apparatus: Apparatus) -> Meter:
+        """Return what measures the observable. Import it here, since it brings numba."""
+        raise NotImplementedError
+
+    @classmethod
+    def analysis(cls) -> Analysis:
+        """Return what analyses the observable. Import it here, since it brings pyerrors."""
+        raise NotImplementedError
+
+    def _integers(self, *keys: str) -> dict[str, np.ndarray]:
+        """Return the `labels` that repeat keys of the section."""
+        return {f"{self.name}/{key}": np.array(getattr(self, key), np.int64) for key in keys}
+
+
+class ObservableResults(Lookup):
+    """A subclass has the methods of `mlsim.Results` for the observable of its `section`."""
+
+    _section: ClassVar[type[Observable]]
+
+    def __init_subclass__(cls, section: type[Observable] | None = None) -> None:
+        if section:
+            cls._section = section

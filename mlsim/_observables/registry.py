@@ -1,0 +1,17 @@
+"""The list of all observables. Their order is that of the input, the tables and the JSON."""
+
+from mlsim._observables.glueball.results import GlueballResults
+from mlsim._observables.observable import Observable
+from mlsim._observables.polyakov.results import PolyakovResults
+from mlsim._observables.wilson.results import WilsonResults
+
+
+class Registered(
+    PolyakovResults,
+    WilsonResults,
+    GlueballResults,
+):
+    """The list has the form of base classes, so that type checkers see the methods of `Results`."""
+
+
+OBSERVABLES: list[type[Observable]] = [vars(base)["_section"] for base in Registered.__bases__]

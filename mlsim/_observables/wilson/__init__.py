@@ -1,0 +1,1 @@
+"""Rectangular Wilson loops, and the energies of a static quark pair."""

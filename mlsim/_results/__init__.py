@@ -1,0 +1,1 @@
+"""From results files to reports of all observables. Local; `results` does not import pyerrors."""
