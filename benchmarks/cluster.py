@@ -9,9 +9,9 @@ from __future__ import annotations
 import argparse
 
 from benchmarks import workload
-from mlsim._cli.wording import describe_layout
+from mlsim._cli.phrases import describe_layout
 from mlsim._multilevel import speed
-from mlsim._simulation.memory import in_units, rank_bytes
+from mlsim._simulation.footprint import in_units, rank_bytes
 from mlsim._simulation.planner import choose_layout
 
 VECTOR_BYTES = 16 * 48

@@ -13,7 +13,7 @@ from mlsim._version import __version__ as __version__
 if _typing.TYPE_CHECKING:
     from mlsim._parameters import Parameters
     from mlsim._results.results import Results, load
-    from mlsim._simulation.run import run
+    from mlsim._simulation.loop import run
     from mlsim._simulation.stopping import Stopped
 
 __all__ = ["InputError", "MlsimError", "Parameters", "Results", "Stopped", "load", "run"]
@@ -23,7 +23,7 @@ _HOMES = {
     "Results": "mlsim._results.results",
     "Stopped": "mlsim._simulation.stopping",
     "load": "mlsim._results.results",
-    "run": "mlsim._simulation.run",
+    "run": "mlsim._simulation.loop",
 }
 
 

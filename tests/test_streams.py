@@ -14,7 +14,7 @@ from tests.simulation.runs import measured
 pytestmark = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 
 WARN = """
-from mlsim._cli.wording import warn
+from mlsim._cli.phrases import warn
 from mlsim._simulation.reporting import Reporter
 warn("a"), Reporter().warn("b"), print("{}")
 """

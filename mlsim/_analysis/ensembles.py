@@ -23,32 +23,32 @@ class Ensembles:
     """
 
     def __init__(self, runs: Sequence[StoredRun]) -> None:
-        groups: dict[str, list[StoredRun]] = {}
+        by_sampling: dict[str, list[StoredRun]] = {}
         for run in runs:
             if run.plaquette.size:
-                groups.setdefault(_sampling(run.parameters), []).append(run)
-        short = sorted(key for key, group in groups.items() if _count(group) < FEWEST)
-        if pooled := [run for key in short for run in groups.pop(key)]:
-            groups["".join(short)] = pooled
-        self.too_short = pooled if len(groups) > 1 and _count(pooled) < FEWEST else []
+                by_sampling.setdefault(_sampling(run.parameters), []).append(run)
+        short = sorted(key for key, alike in by_sampling.items() if _count(alike) < FEWEST)
+        if pooled := [run for key in short for run in by_sampling.pop(key)]:
+            by_sampling["".join(short)] = pooled
+        self.too_short = pooled if len(by_sampling) > 1 and _count(pooled) < FEWEST else []
         lattice = runs[0].parameters.lattice
         stem = f"su{lattice.colors}_b{lattice.beta}_{'x'.join(map(str, lattice.size))}"
-        self._groups = {f"{stem}_{_digest(key)}": group for key, group in groups.items()}
+        self._runs = {f"{stem}_{_digest(key)}": alike for key, alike in by_sampling.items()}
 
     def mean(self, series: Series) -> Obs:
         """Return the mean of one replica × measurement array from each of some runs."""
-        held = {name: [r for r in group if r in series] for name, group in self._groups.items()}
+        held = {name: [r for r in alike if r in series] for name, alike in self._runs.items()}
         names = [name for name, runs in held.items() if _count(runs) >= FEWEST]
         if len(names) < 2:
             name = max(held, key=lambda name: _count(held[name]))
-            return _ensemble_mean(name, self._groups[name], series)
+            return _ensemble_mean(name, self._runs[name], series)
         values = [np.concatenate([series[run].ravel() for run in held[name]]) for name in names]
         weights, joined = measurement_weights(values), np.concatenate(values)
         mean = joined[0] + np.concatenate(weights) @ (joined - joined[0])
         parts = []
         for name, one, weight in zip(names, values, weights, strict=True):
             shares = _by_run(len(one) * weight * (one - mean), held[name])
-            parts.append(_ensemble_mean(name, self._groups[name], shares))
+            parts.append(_ensemble_mean(name, self._runs[name], shares))
         return linearised(mean, np.ones(len(parts)), parts)
 
 

@@ -34,8 +34,8 @@ def _analyze(arguments: Namespace) -> None:
     if arguments.pyerrors and not arguments.pyerrors.name.endswith((".json", ".json.gz")):
         raise InputError(f"--pyerrors {arguments.pyerrors}: end the name in .json or .json.gz.")
 
-    from mlsim._cli.tables import print_across, print_lattice
     from mlsim._results.export import write_csv, write_pyerrors
+    from mlsim._results.printing import print_across, print_lattice
     from mlsim._results.report import full_report, lattices_of, plain
 
     report = full_report(lattices)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlsim._cli.wording import warn
+from mlsim._cli.phrases import warn
 from mlsim._errors import InputError
 from mlsim._lattice.decomposition import Block, Extents, compact_grid
 from mlsim._parallel import Team

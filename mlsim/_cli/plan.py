@@ -6,14 +6,14 @@ import argparse
 import math
 
 from mlsim._cli.options import add_input, read_input
-from mlsim._cli.wording import describe_lattice, describe_layout
+from mlsim._cli.phrases import describe_lattice, describe_layout
 from mlsim._errors import InputError
 from mlsim._input.durations import clock
 from mlsim._lattice.decomposition import Block, Extents
 from mlsim._multilevel.cost import link_updates
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
-from mlsim._simulation import memory
+from mlsim._simulation import footprint
 from mlsim._simulation.fields import Fields
 from mlsim._simulation.hosts import SpareRanks, assign_ranks, check_memory, own_cores
 from mlsim._simulation.layout import Layout
@@ -42,8 +42,8 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
 
 def _layout_elsewhere(parameters: Parameters, ranks: int) -> Layout:
     """Return the layout on nodes like this one, with a core for every rank."""
-    limit, origin = memory.node_limit()
-    each = memory.share(limit, min(ranks, len(own_cores())))
+    limit, origin = footprint.node_limit()
+    each = footprint.share(limit, min(ranks, len(own_cores())))
     layout = choose_layout(parameters, ranks, memory=each)
     check_memory(parameters, layout, 1, "this node", limit, origin)
     return layout
@@ -77,11 +77,13 @@ def _measurements(parameters: Parameters) -> int:
 def _counts(parameters: Parameters, layout: Layout, measurements: int) -> dict[str, str]:
     offset, each = link_updates(parameters)
     total = layout.replicas * (offset + measurements * each)
-    at_work = memory.rank_bytes(parameters, layout)
-    need = memory.in_units(at_work)
-    if at_work < memory.SUMMARY_BYTES:
-        need = f"{memory.in_units(memory.SUMMARY_BYTES)} on rank 0 for the summary, else {need}"
-    nodes = math.ceil(layout.ranks / memory.ranks_that_fit(parameters, layout))
+    at_work = footprint.rank_bytes(parameters, layout)
+    need = footprint.in_units(at_work)
+    if at_work < footprint.SUMMARY_BYTES:
+        need = (
+            f"{footprint.in_units(footprint.SUMMARY_BYTES)} on rank 0 for the summary, else {need}"
+        )
+    nodes = math.ceil(layout.ranks / footprint.ranks_that_fit(parameters, layout))
     partition, notice = layout.partition, layout.spare_notice()
     block = _block(parameters, partition.grid)
     if partition.slice_grid:
@@ -93,7 +95,7 @@ def _counts(parameters: Parameters, layout: Layout, measurements: int) -> dict[s
         "Efficiency": f"{100 * layout.efficiency:.0f} % of one rank's speed on each (a model)",
         "Memory per rank": need + (f" (it takes {nodes} nodes like this one)" if nodes > 1 else ""),
         "Measurements": f"{measurements} per replica, "
-        f"{memory.in_units(memory.results_bytes(parameters, measurements))} of results",
+        f"{footprint.in_units(footprint.results_bytes(parameters, measurements))} of results",
         "Link updates": f"{total:.3g} in all, {each:.3g} per measurement",
     }
 

@@ -7,8 +7,8 @@ import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from mlsim._cli.phrases import describe_lattice, describe_layout
 from mlsim._cli.terminal import terminal_width
-from mlsim._cli.wording import describe_lattice, describe_layout
 from mlsim._input.durations import clock
 from mlsim._parameters import Parameters
 from mlsim._simulation.layout import Layout

@@ -10,7 +10,7 @@ from mlsim._cli.progress import Display
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
 from mlsim._parameters.template import example_text
-from mlsim._simulation.run import simulate
+from mlsim._simulation.loop import simulate
 from mlsim._simulation.stopping import Signals
 
 
@@ -41,7 +41,7 @@ def _run(parameters: Parameters, team: Team, overwrite: bool) -> int:
 
 
 def _summarise(parameters: Parameters) -> None:
-    from mlsim._cli.tables import print_summary
+    from mlsim._results.printing import print_summary
     from mlsim._results.results import load
 
     print_summary(load(parameters.job.output))

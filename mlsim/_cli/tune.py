@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from mlsim._cli.wording import describe_lattice, warn
+from mlsim._cli.phrases import describe_lattice, warn
 from mlsim._errors import InputError, MlsimError
 from mlsim._input.durations import clock, parse_duration
 from mlsim._lattice.decomposition import Extents
@@ -80,20 +80,20 @@ def _tune(
     say: Callable[[str], None],
 ) -> Scheme:
     # These import numba, which bad input need not wait for.
-    from mlsim._tuning.report import Report
+    from mlsim._tuning.commentary import Commentary
     from mlsim._tuning.search import Search
     from mlsim._tuning.workbench import Budget, Workbench
 
     target = hardest_loop(parameters)
-    report = Report(target, say)
+    commentary = Commentary(target, say)
     say(f"{parameters.source}: {describe_lattice(parameters)}")
-    say(f"Tuning for {report.loop}, within {clock(seconds)}.")
+    say(f"Tuning for {commentary.loop}, within {clock(seconds)}.")
     bench = Workbench(target, team, grid, Budget(seconds, team))
     updates = bench.thermalize(fields, _THERMALIZATION_SHARE, warn)
     say(f"Thermalized with {updates} updates.")
-    search = Search(bench, parameters, report)
+    search = Search(bench, parameters, commentary)
     scheme = search.run()
-    report.conclusion(scheme, search.trials, error, team.size)
+    commentary.conclusion(scheme, search.trials, error, team.size)
     if search.skipped or search.trials.cut_short:
         say("The budget cut the search short. A larger --budget may find better parameters.")
     return scheme

@@ -39,15 +39,15 @@ class TwoLink:
         ]
         self._kinds = [multihit, Multihit("none", 0, 0)][: 1 + any(plain)]
         # Displacements that stay within the block go together; the others each fetch their lines.
-        groups = collections.defaultdict(list)
+        together = collections.defaultdict(list)
         for row, r in enumerate(displacements):
             crosses = any(n and ranks > 1 for n, ranks in zip(r, self._block.grid, strict=True))
-            groups[int(plain[row]), r if crosses else None].append(row)
-        self._groups = []
-        for (kind, _), rows in groups.items():
+            together[int(plain[row]), r if crosses else None].append(row)
+        self._passes = []
+        for (kind, _), rows in together.items():
             shifts = [Shift(self._block, lattice.team, displacements[row]) for row in rows]
             pairs = tensors.Pairs(np.array(rows), np.array([shift.partner for shift in shifts]))
-            self._groups.append((kind, shifts[0], pairs))
+            self._passes.append((kind, shifts[0], pairs))
         self._capacity = line_batch(samples, self._block, self._colors)
         self._lines: list[np.ndarray] = []  # per slice: (kind, site, sample, N, N)
         shape = 2, self._block.volume, self._capacity, self._colors, self._colors
@@ -82,7 +82,7 @@ class TwoLink:
 
     def flush(self) -> None:
         for means, lines in zip(self._means, self._lines, strict=False):
-            for kind, shift, pairs in self._groups:
+            for kind, shift, pairs in self._passes:
                 right = lines[kind], shift.fetch(lines[kind], self._in_transit)
                 tensors.add_two_link(means, self._weight, self._count, lines[0], right, pairs)
         self._means, self._count = [], 0

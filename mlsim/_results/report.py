@@ -1,6 +1,6 @@
 """Gathers all results into one tree, from which tables, JSON, CSV and plots are made.
 
-The tree has the layout of `analyze --json`, but an estimate is still an `Obs`, or None, under the
+The tree is that of `analyze --json`, but an estimate is still an `Obs`, or None, under the
 key "obs". `plain` replaces it with "value", "error" and "tau_int".
 """
 

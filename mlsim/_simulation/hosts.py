@@ -13,7 +13,7 @@ import numpy as np
 from mlsim._errors import InputError, MlsimError
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
-from mlsim._simulation import memory
+from mlsim._simulation import footprint
 from mlsim._simulation.layout import Layout
 from mlsim._simulation.planner import choose_layout
 from mlsim._simulation.stopping import Signals
@@ -31,7 +31,7 @@ def assign_ranks(parameters: Parameters, world: Team, fields: int = 1) -> tuple[
 
     Raise `InputError` unless it fits the memory, with room for so many `fields` for each replica.
     """
-    news = world.gather((socket.gethostname(), own_cores(), memory.node_limit()))
+    news = world.gather((socket.gethostname(), own_cores(), footprint.node_limit()))
     layout, working = world.on_root(lambda: _assign(parameters, news, fields))
     return layout, world.rank in working
 
@@ -47,7 +47,7 @@ def _assign(
         cores[host] |= own
     seated = {host: ranks[host][: len(cores[host])] for host in ranks}
     with_core = {rank for some in seated.values() for rank in some}
-    each = min(memory.share(limits[host][0], len(seated[host])) for host in ranks)
+    each = min(footprint.share(limits[host][0], len(seated[host])) for host in ranks)
     layout = choose_layout(parameters, len(news), len(with_core), each)
     working = set(sorted(range(len(news)), key=lambda rank: rank not in with_core)[: layout.ranks])
     held = replace(layout, replicas=fields * layout.replicas)
@@ -60,12 +60,12 @@ def _assign(
 def check_memory(
     parameters: Parameters, layout: Layout, ranks: int, host: str, limit: int, origin: str
 ) -> None:
-    """Raise `InputError` if `ranks` ranks do not fit in a host's `memory.node_limit`. Local."""
-    needed = memory.rank_bytes(parameters, layout)
-    if needed > memory.share(limit, ranks):
+    """Raise `InputError` if `ranks` ranks do not fit in a host's `footprint.node_limit`. Local."""
+    needed = footprint.rank_bytes(parameters, layout)
+    if needed > footprint.share(limit, ranks):
         raise InputError(
-            f"{parameters.source}: lattice.size: the run needs {memory.in_units(needed)} of "
-            f"memory per rank, with {ranks} on {host}, but {origin} is {memory.in_units(limit)}. "
+            f"{parameters.source}: lattice.size: the run needs {footprint.in_units(needed)} of "
+            f"memory per rank, with {ranks} on {host}, but {origin} is {footprint.in_units(limit)}. "
             "Use more nodes or more memory, or a smaller lattice, or fewer separations, levels "
             "or replicas."
         )

@@ -12,8 +12,8 @@ from mlsim._multilevel.hierarchy import levels
 from mlsim._multilevel.partition import Partition
 from mlsim._multilevel.speed import Model, fastest_grid
 from mlsim._parameters import Parameters
+from mlsim._simulation.footprint import rank_bytes
 from mlsim._simulation.layout import Layout
-from mlsim._simulation.memory import rank_bytes
 
 _TIE = 1.002  # a later candidate must gain this much
 _INSTANT = 1.0  # seconds; shorter runs tie, so that a trial run tries all the ranks that fit

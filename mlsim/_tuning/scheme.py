@@ -53,10 +53,10 @@ class Scheme:
 
 
 def merged(thickness: int | Sequence[int], count: int, extent: int) -> int | tuple[int, ...] | None:
-    """Return the pattern that joins the slices of `thickness` in groups of `count`.
+    """Return the pattern that joins the slices of `thickness` `count` at a time.
 
-    Slices left over form a thinner group, but a single one joins the last group where it can. None
-    means that fewer than two groups would remain.
+    Slices left over form a thinner one, but a single one joins the last where it can. None
+    means that fewer than two slices would remain.
     """
     times = boundaries(thickness if isinstance(thickness, int) else tuple(thickness), extent)
     slices, starts = len(times) - 1, list(times[:-1:count])

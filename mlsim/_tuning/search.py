@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from mlsim._multilevel import hierarchy
 from mlsim._parameters import Level, Parameters
+from mlsim._tuning.commentary import Commentary
 from mlsim._tuning.confinement import diagnose
-from mlsim._tuning.report import Report
 from mlsim._tuning.scheme import Scheme, merged
 from mlsim._tuning.timing import Timing
 from mlsim._tuning.trials import Trials
@@ -24,14 +24,14 @@ _CLEAR_GAIN = math.log(1.05)
 class Search:
     """Collective. Each step has a share of the budget after which it starts no further scan."""
 
-    def __init__(self, bench: Workbench, parameters: Parameters, report: Report) -> None:
-        self._bench, self._parameters, self._report = bench, parameters, report
+    def __init__(self, bench: Workbench, parameters: Parameters, commentary: Commentary) -> None:
+        self._bench, self._parameters, self._commentary = bench, parameters, commentary
         self._extent = parameters.lattice.size[0]
         hits = [Scheme("stochastic", n) for n in (4, 2, 10)]
         self._multihits = [Scheme("analytic")] if parameters.lattice.colors <= 3 else hits
         self._multihits.append(Scheme("none"))
         timing = Timing(bench, self._multihits)
-        self.trials: Trials = Trials(bench, timing, lambda s: report.scan(s, self.trials))
+        self.trials: Trials = Trials(bench, timing, lambda s: commentary.scan(s, self.trials))
         self.skipped = False
         self._start = 0.0  # of the scans, as a share of the budget
 
@@ -39,7 +39,7 @@ class Search:
         """Return the best scheme found that fits the whole input."""
         thicknesses = self._confined_thicknesses()
         first = next(thicknesses, None)
-        self._report.begin_scans()
+        self._commentary.begin_scans()
         self._start = min(self._bench.budget.used(), 1)
         plain = self.trials.scan(self._multihits[0])
         assert plain  # it has no updates, so it needs no budget
@@ -69,7 +69,7 @@ class Search:
                 return
             if not usable:
                 diagnosis = diagnose(self._bench, thickness, self._multihits[0])
-                self._report.diagnosis(thickness, diagnosis)
+                self._commentary.diagnosis(thickness, diagnosis)
                 usable = diagnosis.usable
             pattern = merged(1, thickness, self._extent)
             if usable and pattern:
@@ -77,7 +77,7 @@ class Search:
                 if scheme.applied(self._parameters):
                     yield pattern
         if not usable:
-            self._report.never_confined()
+            self._commentary.never_confined()
 
     def _add_level(self, inner: Scheme) -> Scheme:
         """Return the best scheme with one more level outside, or `inner` if none pays."""
@@ -92,7 +92,7 @@ class Search:
             best = self._climb(best, [_scale(0, "updates", 1 / 2), _scale(0, "updates", 2)], 0.9)
             best = self._climb(best, [_mix(0, -1), _mix(0, 1)], 0.9)
         pays = self.trials.cost(best) < self.trials.cost(inner) - _CLEAR_GAIN
-        self._report.level(len(best.levels), pays)
+        self._commentary.level(len(best.levels), pays)
         return best if pays else inner
 
     def _wrapped(self, inner: Scheme, count: int) -> Scheme | None:

@@ -8,9 +8,9 @@ import pytest
 import mlsim
 from mlsim._analysis.estimates import pyerrors
 from mlsim._cli.main import main
-from mlsim._cli.tables import print_summary
 from mlsim._observables.polyakov import paper
 from mlsim._observables.polyakov.paper import TABLE_1, table_1
+from mlsim._results.printing import print_summary
 from tests.analysis.synthetic import (
     PAPER,
     glueball_datasets,

@@ -9,8 +9,8 @@ import pytest
 
 from mlsim._chain import Chain
 from mlsim._parallel import Team
+from mlsim._simulation.loop import simulate
 from mlsim._simulation.reporting import Reporter
-from mlsim._simulation.run import simulate
 from mlsim._simulation.stopping import Signals, Stopped
 from tests.helpers import make_parameters
 

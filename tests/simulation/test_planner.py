@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from mlsim import InputError
 from mlsim._multilevel.partition import Partition
+from mlsim._simulation.footprint import rank_bytes
 from mlsim._simulation.hosts import _assign
-from mlsim._simulation.memory import rank_bytes
 from mlsim._simulation.planner import choose_layout
 from tests.helpers import make_parameters
 

@@ -9,8 +9,8 @@ import pytest
 import mlsim
 from mlsim._parallel import world
 from mlsim._simulation import hosts, timetable
+from mlsim._simulation.loop import simulate
 from mlsim._simulation.reporting import Reporter
-from mlsim._simulation.run import simulate
 from mlsim._simulation.stopping import Signals
 from mlsim._storage import checkpoint
 from mlsim._storage.sealed import fingerprint
@@ -121,6 +121,6 @@ def test_nodes_that_see_different_outputs_do_not_continue(folder, monkeypatch):
             run_steps(parameters, 1, team)
             if team.rank == 1:
                 stale = fingerprint(folder / "run.h5.previous")
-                monkeypatch.setattr("mlsim._simulation.run.fingerprint", lambda _: stale)
+                monkeypatch.setattr("mlsim._simulation.loop.fingerprint", lambda _: stale)
             with pytest.raises(mlsim.MlsimError, match="do not all see the same"):
                 run(parameters, team)

@@ -9,8 +9,8 @@ from mlsim._parallel import Team
 from mlsim._parameters import Level
 from mlsim._simulation.fields import Fields
 from mlsim._tuning import timing
+from mlsim._tuning.commentary import Commentary
 from mlsim._tuning.confinement import diagnose
-from mlsim._tuning.report import Report
 from mlsim._tuning.scheme import Scheme
 from mlsim._tuning.search import Search
 from mlsim._tuning.target import hardest_loop
@@ -31,7 +31,7 @@ def search(monkeypatch, **sections):
     monkeypatch.setattr("mlsim._tuning.trials.MOST_FIELDS", 1)
     parameters, lines = make_parameters(**sections), []
     bench = bench_for(parameters)
-    searcher = Search(bench, parameters, Report(bench.target, lines.append))
+    searcher = Search(bench, parameters, Commentary(bench.target, lines.append))
     return searcher.run(), searcher.trials, "\n".join(lines)
 
 

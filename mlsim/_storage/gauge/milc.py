@@ -21,7 +21,7 @@ from mlsim._version import __version__
 _MAGIC = 20103
 _WIDTHS = {_MAGIC: 4, 20104: 8}  # bytes per number, by magic
 _OLDER_MAGICS = (59354, 53546)
-_LAYOUT = "i4i64si2I"  # magic; nx, ny, nz, nt; a text; site order; sum29, sum31
+_STRUCTURE = "i4i64si2I"  # magic; nx, ny, nz, nt; a text; site order; sum29, sum31
 _HEADER_LENGTH = 96
 _SAVE_AGAIN = "Load it in MILC and write it again with save_serial."
 
@@ -48,7 +48,7 @@ def _read_headers(file: BinaryIO, length: int, size: Extents | None) -> list[Hea
     byte_order, magic = _STARTS[data[:4]]
     if magic not in _WIDTHS:
         raise BadFile(f"this is a MILC file older than version 5 (magic {magic}). {_SAVE_AGAIN}")
-    _, *extents, _, site_order, sum29, sum31 = struct.unpack(byte_order + _LAYOUT, data)
+    _, *extents, _, site_order, sum29, sum31 = struct.unpack(byte_order + _STRUCTURE, data)
     if site_order != 0:
         raise BadFile(f"this is a node-ordered MILC dump (order flag {site_order}). {_SAVE_AGAIN}")
     size, blank = header.time_first(tuple(extents)), header.blank_end(file, length)
@@ -72,7 +72,7 @@ def _frame(
     size: Extents, encoding: Encoding, summary: Summary, checksum: tuple[int, ...]
 ) -> tuple[bytes, bytes]:
     text = f"mlsim {__version__}".encode()
-    return struct.pack(f"<{_LAYOUT}", _MAGIC, *header.time_last(size), text, 0, *checksum), b""
+    return struct.pack(f"<{_STRUCTURE}", _MAGIC, *header.time_last(size), text, 0, *checksum), b""
 
 
 FORMAT = Format(

@@ -71,11 +71,11 @@ def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
     """Yield the limits of this process's control group and its ancestors, in version 1 or 2."""
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
+            _, controllers, cgroup = line.split(":", 2)
             if controllers and "memory" not in controllers.split(","):
                 continue
             name = "memory.limit_in_bytes" if controllers else "memory.max"
-            leaf = Path(group.lstrip("/"))
+            leaf = Path(cgroup.lstrip("/"))
             for folder in (leaf, *leaf.parents):
                 with suppress(OSError, ValueError):
                     yield int((root / "sys/fs/cgroup" / controllers / folder / name).read_text())

@@ -1,7 +1,7 @@
 import pytest
 
 from mlsim import InputError
-from mlsim._simulation.memory import _cgroup_limits, in_units
+from mlsim._simulation.footprint import _cgroup_limits, in_units
 from tests.helpers import make_parameters
 from tests.simulation.runs import run
 

@@ -14,7 +14,7 @@ from mlsim._tuning.trials import Trials
 from mlsim._tuning.variance import signal, typical_distance
 
 
-class Report:
+class Commentary:
     """Turns the steps of tuning `target` into lines for `say`."""
 
     def __init__(self, target: Parameters, say: Callable[[str], None]) -> None:
