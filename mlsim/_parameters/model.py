@@ -46,6 +46,11 @@ class Parameters(_WithObservables):
         The ``[[level]]`` sections, outermost first.
     polyakov, …
         The section of each observable; None where it is not measured. Separations are vectors.
+
+    Examples
+    --------
+    >>> parameters = mlsim.Parameters.from_file("b5.7.toml")
+    >>> parameters.lattice.beta, [level.samples for level in parameters.levels]
     """
 
     job: sections.Job = sections.Job()
@@ -67,6 +72,10 @@ class Parameters(_WithObservables):
         ------
         InputError
             If the file cannot be read or the input is not valid.
+
+        Examples
+        --------
+        >>> parameters = mlsim.Parameters.from_file("b5.7.toml", ["chain.seed=2"])
         """
         source = os.fspath(path)
         text = read_text(Path(path))
@@ -91,6 +100,10 @@ class Parameters(_WithObservables):
             The input.
         source
             Its name in messages. The default output is the stem of this name with ".h5".
+
+        Examples
+        --------
+        >>> same = mlsim.Parameters.from_toml(parameters.to_toml(), source="copy")
         """
         with _naming(source):
             return cls._build(parse(text), source)
@@ -102,20 +115,36 @@ class Parameters(_WithObservables):
         Parameters
         ----------
         mapping
-            For example ``{"lattice": {"size": [8, 8, 8, 8], "beta": 5.7}, "polyakov": {}}``.
+            One entry for each section; the levels are a list under "level".
         source
             As in `from_toml`.
+
+        Examples
+        --------
+        >>> lattice = {"size": [8, 8, 8, 8], "beta": 5.7}
+        >>> parameters = mlsim.Parameters.from_dict({"lattice": lattice, "polyakov": {}})
         """
         with _naming(source):
             return cls._build(fold_case(mapping), source)
 
     @property
     def source(self) -> str:
-        """The name of the input, for messages."""
+        """The name of the input, for messages.
+
+        Examples
+        --------
+        >>> mlsim.Parameters.from_file("b5.7.toml").source
+        'b5.7.toml'
+        """
         return self._source
 
     def to_toml(self) -> str:
-        """Return the input as TOML, with every default filled in."""
+        """Return the input as TOML, with every default filled in.
+
+        Examples
+        --------
+        >>> print(parameters.to_toml())
+        """
         import tomlkit
 
         document = self.model_dump(mode="json", by_alias=True, exclude_none=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Self, cast
@@ -74,8 +74,11 @@ class Results(Registered):
     >>> ratio.gamma_method()
     """
 
-    def __init__(self, measurements: Measurements) -> None:
+    def __init__(self, measurements: Measurements | Callable[[], Measurements]) -> None:
         self._measurements = measurements
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Measurements]]:
+        return type(self), (self._data,)
 
     def __repr__(self) -> str:
         return f"<Results of {self._files()}: {self.measurements} measurements>"
@@ -125,6 +128,8 @@ class Results(Registered):
 
     @property
     def _data(self) -> Measurements:
+        if callable(self._measurements):
+            self._measurements = self._measurements()
         return self._measurements
 
     @cached_property

@@ -65,9 +65,9 @@ def check_memory(
     if needed > footprint.share(limit, ranks):
         raise InputError(
             f"{parameters.source}: lattice.size: the run needs {footprint.in_units(needed)} of "
-            f"memory per rank, with {ranks} on {host}, but {origin} is {footprint.in_units(limit)}. "
-            "Use more nodes or more memory, or a smaller lattice, or fewer separations, levels "
-            "or replicas."
+            f"memory per rank, with {ranks} on {host}, but {origin} is "
+            f"{footprint.in_units(limit)}. Use more nodes or more memory, or a smaller lattice, "
+            "or fewer separations, levels or replicas."
         )
 
 

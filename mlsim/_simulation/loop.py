@@ -46,7 +46,8 @@ def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) ->
     Returns
     -------
     Results
-        All measurements in the output, on every rank.
+        All measurements in the output, on every rank. If they are large, the ranks other than 0
+        hold the file open and read it on first use.
 
     Raises
     ------
@@ -61,8 +62,13 @@ def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) ->
     -----
     These errors are raised on all ranks. With several ranks, any other exception is printed and
     aborts the MPI job, since the other ranks would wait for ever.
+
+    Examples
+    --------
+    >>> results = mlsim.run(mlsim.Parameters.from_file("b5.7.toml"))
+    >>> results.plaquette().value
     """
-    from mlsim._results.results import load
+    from mlsim._results.sharing import load_on_all_ranks
 
     if comm is None:
         check_launcher(_parallel.world())
@@ -78,7 +84,7 @@ def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) ->
             )
         with Signals() as signals:
             simulate(parameters, team, signals, Reporter(), time.time(), overwrite)
-        return team.on_root(lambda: load(parameters.job.output))
+        return load_on_all_ranks(parameters.job.output, team)
     except MlsimError:
         raise
     except BaseException:

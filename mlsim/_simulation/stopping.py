@@ -26,6 +26,13 @@ class Stopped(MlsimError):
 
     Raised on every rank, after a signal, a stop file, or when time runs out. The command line
     turns it into `exit_status`, 75.
+
+    Examples
+    --------
+    >>> try:
+    ...     results = mlsim.run(parameters)
+    ... except mlsim.Stopped as stop:
+    ...     raise SystemExit(stop.exit_status)
     """
 
     exit_status = 75

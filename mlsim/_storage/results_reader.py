@@ -7,6 +7,7 @@ The file need not hold a checkpoint. Whatever is wrong with it raises `InputErro
 from __future__ import annotations
 
 from pathlib import Path
+from typing import BinaryIO
 
 import h5py
 import numpy as np
@@ -22,14 +23,17 @@ SAME_FIELD = 2e-15  # plaquettes this close differ only by the order of a sum
 _MEND = "Name the .h5 file that `mlsim run` wrote."
 
 
-def read_run(path: Path, skip: int = 0) -> StoredRun:
-    """Return the file's measurements, without copies and then the first `skip` of each replica."""
-    if not path.is_file():
+def read_run(path: Path, skip: int = 0, held: BinaryIO | None = None) -> StoredRun:
+    """Return the file's measurements, without copies and then the first `skip` of each replica.
+
+    `held` is the file, if it is open already and known to be whole. It may have lost its name.
+    """
+    if not (held or path.is_file()):
         raise InputError(f"{path}: no such file. {_MEND}")
     try:
-        if not is_whole(path):
+        if not (held or is_whole(path)):
             raise OSError("it is of another kind, or cut short, or fails its checksum")
-        with open_for_reading(path) as file:
+        with h5py.File(held, "r") if held else open_for_reading(path) as file:
             parameters = read_input(file, path, _MEND)
             measured = _read_measurements(path, file, datasets.shapes(parameters))
             names = np.ravel(file["configurations"].asstr()[()]) if "configurations" in file else ()

@@ -99,6 +99,13 @@ def fingerprint(path: Path) -> bytes | None:
         return None
 
 
+def has_seal(stream: BinaryIO, seal: bytes | None) -> bool:
+    """Return whether an open file is sealed, and has this `fingerprint`."""
+    stream.seek(-_SEAL_LENGTH, os.SEEK_END)
+    end = stream.read()
+    return end == seal and end.startswith(_SEAL.partition(b"%")[0])
+
+
 def _seal(stream: BinaryIO, length: int) -> bytes:
     """Return the seal of the first `length` bytes, and leave the stream behind them."""
     checksum = stream.seek(0)
