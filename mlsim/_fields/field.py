@@ -290,6 +290,13 @@ def combination(p: Any, a: Field, q: Any, b: Field, traceless: bool = False) -> 
     return Field(space, out, n, exactness.of_sum(a._content, b._content), offset, 0, is_real)
 
 
+def settled(field: Field) -> Field:
+    """Return `field` with its shift carried out, so that its adjoint needs none. Collective."""
+    space = field._space
+    buffer = field._at(space.origin)
+    return Field(space, buffer, field._n, field._content, None, field._form, field._is_real)
+
+
 def sums(fields: Sequence[Field]) -> np.ndarray:
     """Return the sums over space of some fields of one kind, in one message. Collective."""
     space = fields[0]._space

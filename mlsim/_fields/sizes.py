@@ -22,3 +22,8 @@ def operand_batch(samples: int, n: int, stored: int) -> int:
 def accumulator_bytes(samples: int, n: int, stored: int) -> int:
     """Return the bytes that an `Accumulator` keeps for one slice."""
     return operand_batch(samples, n, stored) * stored * field_bytes(n)
+
+
+def weighted_batch(samples: int, n: int) -> int:
+    """Return how many samples a `WeightedAccumulator` keeps: their products fit a small cache."""
+    return min(samples, max(1, min(16, 2**11 // n**4)))

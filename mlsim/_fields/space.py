@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from mlsim._simd.kernel import kernel
 
 Offset = tuple[int, ...]
 """A displacement in space, each component from 0 to below the extent."""
+
+Call = tuple[Callable[..., None], tuple[Any, ...]]
 
 _CACHE_LINE = 64
 
@@ -53,7 +57,26 @@ class Space:
         self._shifts: dict[Offset, _LaneShift] = {}
         self._staging: dict[int, np.ndarray] = {}
         self._planes: np.ndarray | None = None
+        self._calls: list[Call] | None = None
         self.kernel = _kernels(self.width)
+
+    @contextmanager
+    def recording(self) -> Iterator[list[Call]]:
+        """Yield a list that gets each kernel and shift that is run, with its arguments."""
+
+        def recorded(function: Callable[..., None], n: int) -> Callable[..., None]:
+            return lambda *arguments: self._run(plain(function, n), *arguments)
+
+        plain, self.kernel, self._calls = self.kernel, recorded, []
+        try:
+            yield self._calls
+        finally:
+            self.kernel, self._calls = plain, None
+
+    def _run(self, function: Callable[..., None], *arguments: Any) -> None:
+        function(*arguments)
+        if self._calls is not None:
+            self._calls.append((function, arguments))
 
     def new(self, n: int) -> Buffer:
         """Return a buffer with any values in it."""
@@ -88,7 +111,7 @@ class Space:
         if offset not in self._shifts:
             self._shifts[offset] = _LaneShift(self, offset)
         result = self.new(n)
-        self._shifts[offset].run(source.array, result.array)
+        self._run(self._shifts[offset].run, source.array, result.array)
         return result
 
     def staging(self, reals: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The list of all observables. Their order is that of the input, the tables and the JSON."""
 
+from mlsim._observables.flux_tube.results import FluxTubeResults
 from mlsim._observables.glueball.results import GlueballResults
 from mlsim._observables.observable import Observable
 from mlsim._observables.polyakov.results import PolyakovResults
@@ -10,6 +11,7 @@ class Registered(
     PolyakovResults,
     WilsonResults,
     GlueballResults,
+    FluxTubeResults,
 ):
     """The list has the form of base classes, so that type checkers see the methods of `Results`."""
 

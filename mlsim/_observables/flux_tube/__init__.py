@@ -1,0 +1,1 @@
+"""[flux_tube]: a plaquette between two Polyakov loops."""
