@@ -13,9 +13,17 @@ HITS = 10
 
 
 def run_seconds(
-    program: str, parameters: Parameters, updates: int, overrelaxation: int, measure: bool
+    program: str,
+    parameters: Parameters,
+    updates: int,
+    overrelaxation: int,
+    measure: bool,
+    **keys: object,
 ) -> float:
-    """Return the time for `updates` updates, each followed by a measurement if asked for."""
+    """Return the time for `updates` updates, each followed by a measurement if asked for.
+
+    `keys` are further lines of the input, for the peer's other programs.
+    """
     assert parameters.polyakov
     settings = {
         "size": " ".join(map(str, parameters.lattice.size)),
@@ -34,6 +42,7 @@ def run_seconds(
         "data_file": "data",
         "log_file": "log",
         "randseed": 1,
+        **keys,
     }
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "input").write_text("".join(f"{k} {v}\n" for k, v in settings.items()))

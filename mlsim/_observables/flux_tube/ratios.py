@@ -51,21 +51,16 @@ def _ratio(data: Measurements, name: str, place: Place) -> Obs | None:
     denominator = data.mean(lines)
     if denominator is None or is_lost(denominator):
         return None
+    # The noise of the vacuum and of the lines is cancelled within each measurement, so that files
+    # are weighted by the noise that remains. For one file, this is the plain ratio of means.
     if name == DISCONNECTED:
-        # The vacuum is taken off each measurement, so that its noise cancels in every file
-        # before files are weighted.
         plaquettes = series(data, "plaquette", place)
         p = np.concatenate([plaquettes[run].ravel() for run in lines]).mean()
         numerators = {
             run: values - p * lines[run] - denominator.value * (plaquettes[run] - p)
             for run, values in numerators.items()
         }
-    numerator = data.mean(numerators)
-    assert numerator is not None
-    return quotient(numerator, denominator)
-
-
-def quotient(numerator: Obs, denominator: Obs) -> Obs:
-    """Return the ratio, with its error."""
-    ratio = numerator.value / denominator.value
-    return linearised(ratio, np.array([1, -ratio]) / denominator.value, [numerator, denominator])
+    rough = data.ensembles.mean(numerators).value / denominator.value
+    rest = data.ensembles.mean({run: numerators[run] - rough * lines[run] for run in lines})
+    gradient = np.array([1, -rest.value / denominator.value]) / denominator.value
+    return linearised(rough + rest.value / denominator.value, gradient, [rest, denominator])

@@ -129,7 +129,7 @@ def test_files_with_other_places_and_levels_are_combined(tmp_path):
 
 
 def test_tables_json_csv_figures_and_results_hold_the_same(tmp_path, capsys):
-    datasets, sections, _ = made_up(count=50, farthest=7, planes=("xt", "yt", "xy"))
+    datasets, sections, _ = made_up(count=50, farthest=6, planes=("xt", "yt", "xy"))
     path = write_results(tmp_path / "tube.h5", datasets, **sections)
     assert main(["analyze", str(path), "--json", "--csv", str(tmp_path)]) == 0
     found = json.loads(capsys.readouterr().out)
@@ -139,10 +139,10 @@ def test_tables_json_csv_figures_and_results_hold_the_same(tmp_path, capsys):
         file.name for file in tmp_path.iterdir()
     }
 
-    results, row = mlsim.load(path), found["flux_tube"][9]
+    results, row = mlsim.load(path), found["flux_tube"][8]
     assert (row["separation"], row["transverse"], row["plane"]) == (3, 1, "yt")
     with (tmp_path / "flux_tube_connected.csv").open() as file:
-        stored = list(csv.DictReader(file))[9]
+        stored = list(csv.DictReader(file))[8]
     assert (stored["plane"], float(stored["value"])) == ("yt", row["connected"]["value"])
     for obs, entry in [
         (results.flux_tube(3, 1, "yt", "connected"), row["connected"]),

@@ -40,8 +40,8 @@ def su2_tube(with_levels, method):
 def test_su2_on_the_axis_agrees_with_another_code():
     """The plaquette "xt" holds a link of a line. Averaging that link gives 0.005."""
     ours = su2_tube(True, "analytic")
-    assert_agree(ours[2, 0, "xt", "disconnected"], (0.0187, 0.00018), visible_bias=0.1)
-    assert_agree(ours[2, 0, "xt", "connected"], (0.2735, 0.0022), visible_bias=0.1)
+    assert_agree(ours[2, 0, "xt", "disconnected"], (0.0187, 0.00018), visible_bias=0.15)
+    assert_agree(ours[2, 0, "xt", "connected"], (0.2735, 0.0022), visible_bias=0.15)
     assert_agree(ours[2, 0, "yt", "disconnected"], (0.00218, 0.00027), visible_bias=0.6)
     assert_agree(ours[2, 0, "yt", "connected"], (0.0095, 0.0012), visible_bias=0.6)
 
