@@ -11,18 +11,40 @@ from mlsim._errors import InputError, MlsimError
 from mlsim._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
+    from mlsim._fields.field import Field
+    from mlsim._fields.slice import Slice
+    from mlsim._fields.tensor import outer
+    from mlsim._observables.user.kinds import Correlator, Trace
     from mlsim._parameters import Parameters
     from mlsim._results.results import Results, load
     from mlsim._simulation.loop import run
     from mlsim._simulation.stopping import Stopped
 
-__all__ = ["InputError", "MlsimError", "Parameters", "Results", "Stopped", "load", "run"]
+__all__ = [
+    "Correlator",
+    "Field",
+    "InputError",
+    "MlsimError",
+    "Parameters",
+    "Results",
+    "Slice",
+    "Stopped",
+    "Trace",
+    "load",
+    "outer",
+    "run",
+]
 
 _HOMES = {
+    "Correlator": "mlsim._observables.user.kinds",
+    "Field": "mlsim._fields.field",
     "Parameters": "mlsim._parameters",
     "Results": "mlsim._results.results",
+    "Slice": "mlsim._fields.slice",
     "Stopped": "mlsim._simulation.stopping",
+    "Trace": "mlsim._observables.user.kinds",
     "load": "mlsim._results.results",
+    "outer": "mlsim._fields.tensor",
     "run": "mlsim._simulation.loop",
 }
 

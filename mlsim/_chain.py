@@ -130,13 +130,15 @@ class Chain:
             self._begun += 1
         averages = yield from self._recursion.run(self._tick)
         measurement = {"plaquette/values": np.array(self._plaquette)}
-        for name, meter in engine.meters.items():
-            measurement |= meter.close(self.field, by_operator(averages), self._notes[name])
-
-        for average in averages.values():
-            self._recursion.release(average)
-        self._tick += self._recursion.ticks()
-        self._recursion, self._updates, self._notes = None, 0, {}
+        try:
+            for name, meter in engine.meters.items():
+                measurement |= meter.close(self.field, by_operator(averages), self._notes[name])
+        finally:  # a measurement that a meter refuses is begun anew, on the field that it has left
+            for average in averages.values():
+                self._recursion.release(average)
+            self._tick += self._recursion.ticks()
+            self._recursion, self._notes = None, {}
+        self._updates = 0
         self.measured += 1
         return measurement
 

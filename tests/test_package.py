@@ -15,7 +15,10 @@ ROOT = Path(__file__).parents[1]
 
 def test_the_public_names_exist_and_are_documented():
     public = [name for name in dir(mlsim) if not name.startswith("_")]
-    assert public == ["InputError", "MlsimError", "Parameters", "Results", "Stopped", "load", "run"]
+    assert public == sorted(mlsim.__all__)
+    assert {"InputError", "MlsimError", "Parameters", "Results", "Stopped", "load", "run"} < set(
+        public
+    )
     assert all(getattr(mlsim, name).__doc__ for name in public)
 
 

@@ -6,6 +6,7 @@ import argparse
 
 from mlsim._parallel import Team
 from mlsim._parameters import Parameters
+from mlsim._simulation.scripted import require_observables
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:
@@ -22,4 +23,7 @@ def add_input(parser: argparse.ArgumentParser) -> None:
 
 def read_input(arguments: argparse.Namespace, team: Team, *more: str) -> Parameters:
     """Return the input with --set and `more` overrides, as rank 0 reads it. Collective."""
-    return team.on_root(lambda: Parameters.from_file(arguments.input, [*arguments.set, *more]))
+    parameters = team.on_root(
+        lambda: Parameters.from_file(arguments.input, [*arguments.set, *more])
+    )
+    return require_observables(parameters)

@@ -36,10 +36,11 @@ class Sampler:
         """Return the slices `parts` of the present sample. They hold until the field changes.
 
         Operators that share this sampler share the averaged links and all else that a slice keeps.
-        Each must then call this once for every sample, with its name as `reader`.
+        Each must then call this once for every sample, with its name as `reader`, and only the
+        first needs ticks.
         """
         parts = tuple(parts)
-        sample = id(updater), updater.work, tick, parts
+        sample = id(updater), updater.work, parts
         if sample != self._sample or reader in self._readers:
             self._sample, self._readers = sample, set()
             self._slices = [Slice(self._links(updater, tick, part), part) for part in parts]

@@ -4,6 +4,7 @@ from mlsim._observables.flux_tube.results import FluxTubeResults
 from mlsim._observables.glueball.results import GlueballResults
 from mlsim._observables.observable import Observable
 from mlsim._observables.polyakov.results import PolyakovResults
+from mlsim._observables.user.results import UserResults
 from mlsim._observables.wilson.results import WilsonResults
 
 
@@ -12,6 +13,7 @@ class Registered(
     WilsonResults,
     GlueballResults,
     FluxTubeResults,
+    UserResults,
 ):
     """The list has the form of base classes, so that type checkers see the methods of `Results`."""
 

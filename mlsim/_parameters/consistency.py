@@ -10,8 +10,7 @@ from typing import Any, TypeVar
 from mlsim._input.nesting import boundaries, check_nesting
 from mlsim._input.sections import BUILT_IN_STARTS, Chain, Job, Lattice, Level, Multihit, Section
 from mlsim._input.setup import ObservableSection, Setup, all_needs
-from mlsim._input.wording import either, show
-from mlsim._observables.registry import OBSERVABLES
+from mlsim._input.wording import show
 
 MOST_PASSES = 2**48  # the range of the random-number counter
 
@@ -29,9 +28,6 @@ def complete(setup: Setup) -> None:
 
 def check(setup: Setup, job: Job) -> None:
     """Check what `complete` has not."""
-    if not ObservableSection.all_of(setup):
-        headings = either(f"[{kind.name}]" for kind in OBSERVABLES if kind.offered)
-        raise ValueError(f"there is no observable to measure. Add a section {headings}.")
     _check_chain(setup.chain)
     _check_gauge_files(setup.chain, setup.lattice)
     _check_job(setup, job)

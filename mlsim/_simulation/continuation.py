@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mlsim._errors import InputError
+from mlsim._observables.user.section import User, difference
 from mlsim._parameters import Parameters
 from mlsim._storage.checkpoint import stored_parameters
 from mlsim._storage.gauge.configurations import Configurations
@@ -13,6 +14,7 @@ from mlsim._storage.history import stored_fields
 from mlsim._storage.output import START_AFRESH, Output
 
 _NOT_PHYSICS = ("job.", "chain.measurements", "chain.save_")
+_COMPARED_APART = f"{User.name}."  # fingerprints need agree only up to rounding
 
 
 def check_continuation(
@@ -23,6 +25,8 @@ def check_continuation(
     The `configurations` resume behind those that the stored run has begun.
     """
     stored = stored_parameters(output.path, START_AFRESH)
+    if cause := difference(parameters, stored):
+        raise InputError(f"{parameters.source}: the run in {output.name} {cause} {START_AFRESH}")
     keys = set(physics_differences(parameters, stored))
     if parameters.chain.replicas > stored.chain.replicas:
         keys.discard("chain.replicas")
@@ -45,7 +49,11 @@ def check_continuation(
 def physics_differences(one: Parameters, other: Parameters) -> list[str]:
     """Return the dotted keys in which two inputs would give different measurements."""
     ours, theirs = (p.model_dump(mode="json", by_alias=True) for p in (one, other))
-    return [key for key in _differences(ours, theirs) if not key.startswith(_NOT_PHYSICS)]
+    return [
+        key
+        for key in _differences(ours, theirs)
+        if not key.startswith((*_NOT_PHYSICS, _COMPARED_APART))
+    ]
 
 
 def _differences(ours: Any, theirs: Any, key: str = "") -> Iterator[str]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -22,16 +22,24 @@ from mlsim._simulation.hosts import SpareRanks, assign_ranks
 from mlsim._simulation.launcher import check_launcher
 from mlsim._simulation.layout import Layout
 from mlsim._simulation.reporting import Reporter
+from mlsim._simulation.scripted import require_observables, with_observables
 from mlsim._simulation.stopping import Signals
 from mlsim._storage.sealed import fingerprint
 from mlsim._streams import tell
 
 if TYPE_CHECKING:
+    from mlsim._observables.user.kinds import Correlator, Trace
     from mlsim._results.results import Results
     from mlsim._simulation.replicas import ReplicaTeam
 
 
-def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) -> Results:
+def run(
+    parameters: Parameters,
+    comm: Any = None,
+    *,
+    overwrite: bool = False,
+    observables: Mapping[str, Trace | Correlator] | None = None,
+) -> Results:
     """Run a simulation, or continue the one in ``parameters.job.output``. Collective.
 
     Parameters
@@ -42,6 +50,9 @@ def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) ->
         An mpi4py communicator; by default all ranks.
     overwrite
         Start afresh, and replace an existing output.
+    observables : dict, optional
+        Observables of your own, each a `Trace` or a `Correlator`, by name. They are measured
+        beside those of the input, which may then have none.
 
     Returns
     -------
@@ -52,11 +63,12 @@ def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) ->
     Raises
     ------
     InputError
-        If the input does not fit the ranks, the memory or the existing output.
+        If the input does not fit the ranks, the memory or the existing output, or if one of the
+        `observables` fails on a test field.
     Stopped
         After a signal, a stop file or a time limit, once the checkpoint is written.
     MlsimError
-        If the output cannot be written.
+        If the output cannot be written, or if one of the `observables` fails during the run.
 
     Notes
     -----
@@ -82,8 +94,12 @@ def run(parameters: Parameters, comm: Any = None, *, overwrite: bool = False) ->
                 f"{parameters.source}: the ranks have different parameters. Give all the same, "
                 "or give each run a communicator of its own."
             )
+        started = time.time()
         with Signals() as signals:
-            simulate(parameters, team, signals, Reporter(), time.time(), overwrite)
+            parameters = with_observables(
+                parameters, {} if observables is None else observables, team
+            )
+            simulate(require_observables(parameters), team, signals, Reporter(), started, overwrite)
         return load_on_all_ranks(parameters.job.output, team)
     except MlsimError:
         raise

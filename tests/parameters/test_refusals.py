@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mlsim import InputError, Parameters
-from mlsim._input.wording import either
 from mlsim._parameters.keys import SECTIONS
 from tests.helpers import make_parameters
 
@@ -90,7 +89,6 @@ def test_a_bad_key_is_named_with_its_mend(key, value, expected):
     ("sections", "expected"),
     [
         ({"lattice": None}, "lattice: it is missing"),
-        ({"polyakov": None}, f"Add a section {either(f'[{name}]' for name in OBSERVABLES)}."),
         ({"polyakov": None, "poliakov": {}}, "poliakov: unknown section. Did you mean [polyakov]?"),
         ({"leveI": [{}]}, "Did you mean [[level]]?"),
         ({"beta": 6}, "beta: this key does not belong before the first section. Move it to [latt"),

@@ -1,0 +1,41 @@
+"""What a run measures: the observables of its input, and those that a script hands over."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from mlsim._errors import InputError
+from mlsim._input.wording import either
+from mlsim._observables.observable import Observable
+from mlsim._observables.registry import OBSERVABLES
+from mlsim._observables.user.attaching import check_observables, section_for
+from mlsim._observables.user.section import User
+from mlsim._parallel import Team
+from mlsim._parameters import Parameters
+from mlsim._simulation.hosts import assign_ranks
+
+
+def with_observables(parameters: Parameters, observables: Any, team: Team) -> Parameters:
+    """Return the input with a script's `observables`, in place of any that it had. Collective."""
+    check_observables(observables, team)
+    if not observables:
+        return parameters
+    parameters = parameters.model_copy(update={User.name: None})
+    assign_ranks(parameters, team)  # a lattice that is too large is refused before it is tried
+    return parameters._including(section_for(observables, parameters, team))
+
+
+def require_observables(parameters: Parameters) -> Parameters:
+    """Return the input if there is something to measure, and the means to do so. Local."""
+    if not Observable.all_of(parameters):
+        headings = either(f"[{kind.name}]" for kind in OBSERVABLES if kind.offered)
+        raise InputError(
+            f"{parameters.source}: there is no observable to measure. Add a section {headings}. "
+            "An observable of your own takes a script that hands it to mlsim.run."
+        )
+    if (section := User.of(parameters)) and not section.has_functions:
+        raise InputError(
+            f"{parameters.source}: [{User.name}] describes the observables of a script, and holds "
+            "no code. Use the script that hands them to mlsim.run, or remove the section."
+        )
+    return parameters
