@@ -59,21 +59,41 @@ class Field:
 
     @property
     def H(self) -> Field:
-        """The adjoint at each site, as in ``link.H``."""
+        """The adjoint at each site.
+
+        Examples
+        --------
+        >>> part.link("x").H @ part.link("y")
+        """
         return self._in_form(CONJUGATED | TRANSPOSED)
 
     def conj(self) -> Field:
-        """Return the complex conjugate of each entry, as in ``line.conj()``."""
+        """Return the complex conjugate of each entry.
+
+        Examples
+        --------
+        >>> mlsim.outer(line.conj(), line.shift(x=2))
+        """
         return self._in_form(CONJUGATED)
 
     @property
     def real(self) -> Field:
-        """The real part of each entry, as in ``loop.trace().real``."""
+        """The real part of each entry.
+
+        Examples
+        --------
+        >>> part.path("x y -x -y").trace().real
+        """
         return self._part(0.5)
 
     @property
     def imag(self) -> Field:
-        """The imaginary part of each entry, as in ``loop.trace().imag``."""
+        """The imaginary part of each entry.
+
+        Examples
+        --------
+        >>> part.path("x y -x -y").trace().imag
+        """
         return self._part(-0.5j)
 
     def shift(self, x: int = 0, y: int = 0, z: int = 0) -> Field:
@@ -110,7 +130,13 @@ class Field:
         return Field(space, out, 1, self._content, self._offset, 0, self._is_real)
 
     def traceless(self) -> Field:
-        """Return the field less its trace over N, as in ``(q - q.H).traceless()``."""
+        """Return the field less its trace over N.
+
+        Examples
+        --------
+        >>> q = part.path("x y -x -y")
+        >>> (q - q.H).traceless() / 2j
+        """
         self._need_matrices("traceless", self)
         return combination(1, self, 0, self, traceless=True)
 
@@ -124,7 +150,12 @@ class Field:
         return sums([self])[0]
 
     def mean(self) -> Any:
-        """Return the mean over all of space, as in ``loop.trace().mean()``."""
+        """Return the mean over all of space: a number, or an N × N array.
+
+        Examples
+        --------
+        >>> part.path("x y -x -y").trace().real.mean()
+        """
         return self.sum() / self._space.volume
 
     def to_numpy(self) -> np.ndarray:

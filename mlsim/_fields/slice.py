@@ -61,7 +61,12 @@ class Slice:
 
     @property
     def times(self) -> range:
-        """The times of the time-like links, as in ``for t in part.times``."""
+        """The times of the time-like links.
+
+        Examples
+        --------
+        >>> [part.link("t", t) for t in part.times]
+        """
         return range(self.start, self.stop)
 
     def link(self, direction: str, t: int | None = None, *, averaged: bool = False) -> Field:
@@ -178,7 +183,12 @@ class Slice:
         return smeared
 
     def plane(self, t: int) -> Slice:
-        """Return the slice that holds only the plane `t`, as in ``part.plane(t).link("x")``."""
+        """Return the slice that holds only the plane `t`.
+
+        Examples
+        --------
+        >>> part.plane(part.stop).path("x y -x -y")
+        """
         t = self._time(t)
         self._reach(t, t, f"the plane {t}")
         return self._around(t, 0, "Use only the spatial links of that plane.")

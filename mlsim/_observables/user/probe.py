@@ -214,7 +214,7 @@ def _fingerprints(operators: list[Tensor], part: Slice) -> tuple[np.ndarray, np.
             total += term
         values.append((total * weights).sum())
         scales.append(np.sqrt(np.mean(abs(total) ** 2)))
-    return values * _complex_noise(len(values), _OPERATORS, part.t), np.array(scales)
+    return np.array(values) * _complex_noise(len(values), _OPERATORS, part.t), np.array(scales)
 
 
 def _group_elements(colors: int) -> np.ndarray:
