@@ -1,7 +1,8 @@
 """Turns the stored products of `Moments` into connected correlators.
 
 `values` is measurement × P × τ × n × n and `means` is measurement × P × n, where P counts the
-classes of source times. Each class has the same expectation value but its own noise.
+classes of source times. Each class has the same expectation value but its own noise. Where the
+levels leave planes out, the plain estimator is one more class.
 """
 
 from __future__ import annotations
@@ -42,19 +43,27 @@ def _series(data: Measurements, folder: str, vacuum: bool, reach: int) -> dict[i
             by_levels.setdefault(run.parameters.levels, []).append(run)
     series: dict[int, Series] = {}
     for runs in by_levels.values():
-        values, means = (
-            np.concatenate([chain for run in runs for chain in run.datasets[f"{folder}/{part}"]])
-            for part in ("values", "means")
-        )
-        values = subtract_vacuum(values, means) if vacuum else values
+        planes = Planes(runs[0].parameters, reach)
+        values, usable = _products(runs, folder, vacuum), planes.usable
+        if planes.partial:
+            values = np.hstack([values, _products(runs, planes.plain(folder), vacuum)])
+            usable = np.vstack([usable, np.ones_like(usable[0])])
         ends = np.cumsum([run.plaquette.size for run in runs])
-        for tau, classes in enumerate(Planes(runs[0].parameters, reach).usable.T):
+        for tau, classes in enumerate(usable.T):
             if classes.any():
                 combined = combine_classes(values[:, classes, tau : tau + 1])[:, 0]
                 for run, part in zip(runs, np.split(combined, ends[:-1]), strict=True):
                     shape = run.plaquette.shape + part.shape[1:]
                     series.setdefault(tau, {})[run] = part.reshape(shape)
     return series
+
+
+def _products(runs: list[StoredRun], folder: str, vacuum: bool) -> np.ndarray:
+    values, means = (
+        np.concatenate([chain for run in runs for chain in run.datasets[f"{folder}/{part}"]])
+        for part in ("values", "means")
+    )
+    return subtract_vacuum(values, means) if vacuum else values
 
 
 def subtract_vacuum(values: np.ndarray, means: np.ndarray) -> np.ndarray:

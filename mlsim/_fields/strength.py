@@ -27,12 +27,16 @@ def plane_means(
 
     The plane t reads the spatial links from t − 1 to t + 1, and the time-like ones between them.
     """
-    # `Slice.clover` computes F_mn for m > n, and the other order would cost a pass.
-    ordered = {name: sorted(name, key="txyz".index)[::-1] for pair in pairs for name in pair}
-    signs = [(-1) ** sum(list(name) != ordered[name] for name in pair) for pair in pairs]
-    rows = []
+    clovers = {name: sorted(name, key="txyz".index)[::-1] for pair in pairs for name in pair}
+    # `Slice.clover` computes F_mn for m > n. The sign of the other order is cheaper on the mean.
+    terms = {pair: tuple(sorted("".join(clovers[name]) for name in pair)) for pair in pairs}
+    distinct, rows = sorted(set(terms.values())), []
     for t in times:
         whole = sampler.periodic(field)  # a new one, since it keeps all that it has made
-        f = {name: whole.clover(m, n, t) for name, (m, n) in ordered.items()}
-        rows.append(signs * means([f[a].trace(f[b]) for a, b in pairs]).real)
-    return dict(zip(pairs, np.transpose(rows), strict=True))
+        f = {m + n: whole.clover(m, n, t) for m, n in clovers.values()}
+        rows.append(means([f[a].trace(f[b]) for a, b in distinct]).real)
+    traces = dict(zip(distinct, np.transpose(rows), strict=True))
+    return {
+        pair: traces[term] * (-1) ** sum(list(name) != clovers[name] for name in pair)
+        for pair, term in terms.items()
+    }

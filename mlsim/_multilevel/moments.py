@@ -6,6 +6,7 @@ plane is simply constant, and only operators in different slices factorise.
 
 An operator that also reads the planes beside its own belongs to no single slice if it lies on a
 boundary. Such planes are left out: they count as 0, and `Planes.usable` tells which products hold.
+The products of all planes of one field are then stored beside them, as the plain estimator.
 """
 
 from __future__ import annotations
@@ -39,7 +40,9 @@ class Planes:
         self.extent, self.reach = setup.lattice.size[0], reach
         self.times = set(range(self.extent))
         patterns = setup.levels[:1]
-        if reach and setup.levels:
+        self.partial = bool(reach and setup.levels)
+        """Whether the planes on or near the boundaries are left out."""
+        if self.partial:
             patterns += setup.levels[-1:]
             slices = levels(setup)[-1].slices
             self.times = {t for s in slices for t in range(s.start + reach, s.stop - reach + 1)}
@@ -53,11 +56,16 @@ class Planes:
         return measured[t] & measured[(t + tau) % self.extent]
 
     def shapes(self, folder: str, operators: int) -> dict[str, tuple[int, ...]]:
-        """Return the datasets that `Moments.correlators` fills."""
-        return {
-            f"{folder}/values": (self.period, self.extent // 2 + 1, operators, operators),
-            f"{folder}/means": (self.period, operators),
-        }
+        """Return the datasets that `Moments.correlators` and `plain_correlators` fill."""
+        shapes: dict[str, tuple[int, ...]] = {}
+        for name, period in ({self.plain(folder): 1} | {folder: self.period}).items():
+            shapes[f"{name}/values"] = period, self.extent // 2 + 1, operators, operators
+            shapes[f"{name}/means"] = period, operators
+        return shapes
+
+    def plain(self, folder: str) -> str:
+        """Return the folder for the plain estimator, which is one class of all source times."""
+        return f"{folder}/plain" if self.partial else folder
 
 
 class Moments:
@@ -110,8 +118,19 @@ class Moments:
 
         `folders` has an entry for each component. Components of one folder are averaged.
         """
-        extent, period, n = self._planes.extent, self._planes.period, self._operators
         moments = functools.reduce(self.join, factors.values())
+        return self._by_class(moments, folders, self._planes.period)
+
+    def plain_correlators(self, values: np.ndarray, folders: list[str]) -> dict[str, np.ndarray]:
+        """Return the `correlators` of one field, from its `values` (time, component, operator)."""
+        v = np.hstack([np.ones((self._components, 1)), *values])
+        moments = v[:, :, np.newaxis] * v[:, np.newaxis, :]
+        return self._by_class(moments, [self._planes.plain(folder) for folder in folders], 1)
+
+    def _by_class(
+        self, moments: np.ndarray, folders: list[str], period: int
+    ) -> dict[str, np.ndarray]:
+        extent, n = self._planes.extent, self._operators
         t, tau = np.ogrid[:extent, : extent // 2 + 1]
         results = {}
         for folder in dict.fromkeys(folders):

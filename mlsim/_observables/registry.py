@@ -5,6 +5,7 @@ from mlsim._observables.flux_tube.results import FluxTubeResults
 from mlsim._observables.glueball.results import GlueballResults
 from mlsim._observables.observable import Observable
 from mlsim._observables.polyakov.results import PolyakovResults
+from mlsim._observables.stress.results import StressResults
 from mlsim._observables.user.results import UserResults
 from mlsim._observables.wilson.results import WilsonResults
 
@@ -15,6 +16,7 @@ class Registered(
     GlueballResults,
     FluxTubeResults,
     UserResults,
+    StressResults,
     FlowResults,
 ):
     """The list has the form of base classes, so that type checkers see the methods of `Results`."""

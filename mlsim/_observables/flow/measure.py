@@ -38,7 +38,7 @@ class FlowMeter(Meter):
         flow = WilsonFlow(self._copy(field, notes), self._step)
         for count in range(notes.counters.get("steps", 0), max(self._counts) + 1):
             if count in self._counts:
-                for name, value in self._observe(flow.field).items():
+                for name, value in self.observe(flow.field).items():
                     notes.shared[name][self._counts.index(count)] = value
             if count < max(self._counts):
                 flow.advance()
@@ -59,7 +59,8 @@ class FlowMeter(Meter):
             np.copyto(copy.links, field.links)
         return copy
 
-    def _observe(self, field: GaugeField) -> dict[str, float]:
+    def observe(self, field: GaugeField) -> dict[str, float]:
+        """Return the energies and the charge of `field`, by dataset."""
         size = self._lattice.size
         action, dual = squares(len(size)), _DUAL if len(size) == 4 else {}
         traces = plane_means(self._sampler, field, range(size[0]), [*action, *dual])

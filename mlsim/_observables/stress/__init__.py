@@ -1,0 +1,1 @@
+"""Correlators of the energy–momentum tensor at zero momentum: the shear and bulk channels."""

@@ -1,0 +1,53 @@
+"""The section [stress]."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+from pydantic import BeforeValidator as Read
+
+from mlsim._input.readers import choice, several
+from mlsim._input.setup import Needs, Setup
+from mlsim._multilevel.moments import Planes
+from mlsim._observables.observable import Observable, Shapes
+
+if TYPE_CHECKING:
+    from mlsim._analysis.hooks import Analysis
+    from mlsim._observables.apparatus import Apparatus
+    from mlsim._observables.meter import Meter
+
+SHEAR, BULK = "shear", "bulk"
+ACTION_DENSITY, TENSOR = "stress/action_density/values", "stress/tensor/values"
+REACH = 1  # an electric clover on the plane t reads t − 1 and t + 1
+
+_WORK = 6  # of the clovers, in sweeps
+
+
+class Stress(Observable):
+    name: ClassVar[str] = "stress"
+
+    channels: Annotated[tuple[str, ...], Read(several(choice(SHEAR, BULK), 16))] = (SHEAR, BULK)
+
+    def needs(self, setup: Setup) -> Needs:
+        work, planes = _WORK * len(setup.lattice.size), Planes(setup, REACH)
+        share = len(planes.times) / planes.extent if setup.levels else 0
+        clovers = 24 * 8 * setup.lattice.colors**2
+        return Needs(block_bytes=clovers, sample_work=work * share, whole_work=work)
+
+    def shapes(self, setup: Setup) -> Shapes:
+        extent, dimensions = setup.lattice.size[0], len(setup.lattice.size)
+        shapes: Shapes = {ACTION_DENSITY: (extent,), TENSOR: (extent, dimensions, dimensions)}
+        for channel in self.channels:
+            shapes |= Planes(setup, REACH).shapes(f"stress/{channel}", 1)
+        return shapes
+
+    def meter(self, apparatus: Apparatus) -> Meter:
+        from mlsim._observables.stress.measure import StressMeter
+
+        return StressMeter(apparatus.lattice, Planes(apparatus.setup, REACH), self.channels)
+
+    @classmethod
+    def analysis(cls) -> Analysis:
+        from mlsim._observables.stress.analysis import StressAnalysis
+
+        return StressAnalysis()
