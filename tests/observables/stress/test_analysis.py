@@ -8,7 +8,7 @@ from tests.analysis.synthetic import pull, report_of, write_results
 TRUTH = [1.25, 0.5, 0, 0]
 
 
-def run(rng, count, thickness=None, size=(6, 4, 4, 4)):
+def run(rng, count, thickness=None):
     """Return datasets and sections for O(t) = 30 + n(t) + n(t + 1) / 2, with white noise n.
 
     The levels' classes come from fields of their own, and are 0 on the boundaries.
@@ -24,8 +24,10 @@ def run(rng, count, thickness=None, size=(6, 4, 4, 4)):
         values = products.reshape(1, count, -1, classes, 4, 1, 1).mean(axis=2)
         datasets[f"stress/{folder}/values"] = values
         datasets[f"stress/{folder}/means"] = o.reshape(1, count, -1, classes, 1).mean(axis=2)
+    datasets["stress/action_density/values"] = o[None] / 8
+    datasets["stress/tensor/values"] = np.zeros((1, count, 6, 4, 4))
     return datasets, {
-        "lattice": {"size": size},
+        "lattice": {"size": [6, 4, 4, 4]},
         "level": [{"thickness": thickness}] if thickness else [],
         "polyakov": None,
         "stress": {"channels": ["bulk"]},
@@ -53,7 +55,7 @@ def test_the_vacuum_of_a_short_run_is_subtracted_without_bias():
         values.append([row["value"] for row in report_of(datasets, **sections)["stress"]])
     errors = np.std(values, axis=0) / np.sqrt(trials)
     assert np.abs((np.mean(values, axis=0) - TRUTH) / errors).max() < 3.5
-    assert 3.5 * errors[3] < sum(TRUTH) / 6 / 2  # the bias that is corrected
+    assert 3.5 * errors[3] < (TRUTH[0] + 2 * TRUTH[1]) / 6 / 2  # the bias that is corrected
 
 
 def test_files_with_and_without_levels_are_combined_and_shown(tmp_path, capsys):

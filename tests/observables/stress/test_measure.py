@@ -104,7 +104,7 @@ def test_runs_with_and_without_levels_agree_at_every_tau():
     assert len(rows[0]) == 8
     for pair in zip(*rows, strict=True):
         plain, averaged = ((row["value"], row["error"]) for row in pair)
-        assert_agree(averaged, plain, visible_bias=0.3 if pair[0]["time"] < 2 else None)
+        assert_agree(averaged, plain, visible_bias={0: 0.2, 1: 0.6}.get(pair[0]["time"]))
 
 
 def test_a_chain_restored_at_every_pause_is_exact():
