@@ -1,42 +1,85 @@
-"""The clover field strength, squared and averaged over time planes. Collective."""
+"""All products tr F_mn F_rs of the clover field strength, averaged over time planes. Collective.
+
+The four leaves of F_mn(x) are the staples along ±n of the spatial links U_m(x) and U_m(x − m). So
+each such link gives a half to the site at either end, for an electric and for a magnetic clover.
+"""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from mlsim._fields.field import means
-from mlsim._fields.sampler import Sampler
-from mlsim._lattice.field import GaugeField
-
-Pair = tuple[str, str]
-"""("xy", "zt") stands for tr F_xy F_zt."""
-
-
-def squares(dimensions: int) -> list[Pair]:
-    """Return the terms of the action density, Σ tr F_mn² over m < n."""
-    return [(m + n, m + n) for m, n in itertools.combinations("txyz"[:dimensions], 2)]
+from mlsim._fields import lie
+from mlsim._fields.space import Space
+from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.stencil import Theory, Tour, sites
+from mlsim._simd.control import loop, where
+from mlsim._simd.kernel import kernel
+from mlsim._simd.memory import Array
+from mlsim._simd.values import Integer
 
 
-def plane_means(
-    sampler: Sampler, field: GaugeField, times: Iterable[int], pairs: Sequence[Pair]
-) -> dict[Pair, np.ndarray]:
-    """Return the mean of each trace on each of the planes `times`.
+class FieldStrength:
+    """F is that of `Slice.clover`. The plane t reads the links from t − 1 to the plane t + 1."""
 
-    The plane t reads the spatial links from t − 1 to t + 1, and the time-like ones between them.
-    """
-    clovers = {name: sorted(name, key="txyz".index)[::-1] for pair in pairs for name in pair}
-    # `Slice.clover` computes F_mn for m > n. The sign of the other order is cheaper on the mean.
-    terms = {pair: tuple(sorted("".join(clovers[name]) for name in pair)) for pair in pairs}
-    distinct, rows = sorted(set(terms.values())), []
-    for t in times:
-        whole = sampler.periodic(field)  # a new one, since it keeps all that it has made
-        f = {m + n: whole.clover(m, n, t) for m, n in clovers.values()}
-        rows.append(means([f[a].trace(f[b]) for a, b in distinct]).real)
-    traces = dict(zip(distinct, np.transpose(rows), strict=True))
-    return {
-        pair: traces[term] * (-1) ** sum(list(name) != clovers[name] for name in pair)
-        for pair, term in terms.items()
-    }
+    def __init__(self, lattice: Lattice) -> None:
+        self._lattice, self._space, d = lattice, Space(lattice), len(lattice.size)
+        self._partners = {m: m % (d - 1) + 1 for m in range(1, d)}
+        # F_mn = Σ signs[m, n, k] × the k-th clover. In three dimensions, two are F_xy and F_yx.
+        self._signs = np.zeros((d, d, 2 * (d - 1)))
+        planes = ((m, n) for m, partner in self._partners.items() for n in (0, partner))
+        for k, (m, n) in enumerate(planes):
+            if not self._signs[m, n].any():
+                self._signs[m, n, k], self._signs[n, m, k] = 1, -1
+
+    def products(self, field: GaugeField, times: Sequence[int]) -> np.ndarray:
+        """Return the means of tr F_mn F_rs as (time, m, n, r, s), where direction 0 is time."""
+        lattice, space, clovers = self._lattice, self._space, self._signs.shape[-1]
+        sums = np.zeros((len(times), clovers, clovers, space.width))
+        for t, plane_sums in zip(times, sums, strict=True):
+            halves = []
+            for m, n in self._partners.items():
+                start, end = space.new(space.colors), space.new(space.colors)
+                field.visit(_halves)(lattice.links([(t, m)]), n, start.array, end.array)
+                back = space.moved(space.origin, [-(m == axis) for axis in self._partners])
+                halves += [start, space.shifted(end, space.colors, back)]
+            arrays = [half.array for half in halves]
+            kernel(_sum_products, lattice.theory)(plane_sums, space.local_site, *arrays)
+        upper = lattice.team.sum(sums.sum(axis=-1)) / (16 * space.volume)  # F = {Q} / 4i
+        signs = self._signs.reshape(-1, clovers)
+        products = signs @ (upper + np.triu(upper, 1).swapaxes(1, 2)) @ signs.T
+        return products.reshape(len(times), *[len(lattice.size)] * 4)
+
+
+def _halves(theory: Theory, tour: Tour, partner: Integer, start: Array, end: Array) -> None:
+    """Store {two leaves} for both ends of each link, along time and along `partner`."""
+    shape = -1, 2, theory.colors**2, theory.width
+    for site in sites(theory, tour):
+        for t, m in site.links():
+            for magnetic in loop(2):
+                n = magnetic * partner
+                # A leaf and minus its adjoint have the same anti-Hermitian part.
+                staples = (site.forward_staple(t, m, n) - site.backward_staple(t, m, n)).rounded()
+                link = site.link(t, m)
+                for out, leaves in (start, link @ staples.H), (end, staples.H @ link):
+                    for k, part in enumerate(lie.projected(leaves)):
+                        out.reshape(*shape)[site.vector, magnetic, k] = part
+
+
+def _sum_products(theory: Theory, sums: Array, local_site: Array, *halves: Array) -> None:
+    """Add tr {Q_a} {Q_b}† to sums[a, b] for a ≤ b, lane by lane."""
+    width, reals = theory.width, theory.colors**2
+    planes = [half.reshape(-1, 2, reals, width) for half in halves]
+    sums = sums.reshape(len(halves), len(halves), width)
+    for vector in loop(local_site.shape[0]):
+        used = local_site[vector].load(width) >= 0
+        clovers = [
+            [a[vector, c, k].load(width) + b[vector, c, k].load(width) for k in range(reals)]
+            for a, b in zip(planes[::2], planes[1::2], strict=True)
+            for c in range(2)
+        ]
+        for a, b in itertools.combinations_with_replacement(range(len(clovers)), 2):
+            product = where(used, lie.inner(clovers[a], clovers[b]), 0).to(np.float64)
+            sums[a, b] = sums[a, b].load(width) + product

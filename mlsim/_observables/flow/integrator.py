@@ -6,14 +6,13 @@ With Z = −step × {the plaquettes that begin with the link}, where {M} is the 
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
+from mlsim._fields import lie
 from mlsim._lattice.field import GaugeField
 from mlsim._lattice.group import complete, reunitarized
 from mlsim._lattice.stencil import Theory, Tour, sites
-from mlsim._simd.algebra import Complex, Matrix, total
+from mlsim._simd.algebra import Matrix
 from mlsim._simd.control import Variable, loop
 from mlsim._simd.host import aligned_zeros
 from mlsim._simd.memory import Array
@@ -49,28 +48,11 @@ def _stage(theory: Theory, tour: Tour, flowed: Array, exponents: Array, a: Real,
         for t, mu in site.links():
             staples, link = site.staples(t, mu), site.link(t, mu)
             stored = exponents[site.vector, t, mu]
-            force = _algebra_parts((staples @ link.H).rounded())  # {S U†} = −{U S†}
+            force = lie.projected(staples @ link.H)  # {S U†} = −{U S†}
             x = [(stored[k].load(width) * a + z * b).rounded() for k, z in enumerate(force)]
             for k, part in enumerate(x):
                 stored[k] = part
-            site.store(t, mu, _rotated(_from_parts(x, n), link), flowed)
-
-
-def _algebra_parts(m: Matrix) -> list[Real]:
-    """Return the N² reals of {m}: the diagonal, then the entries above it."""
-    n = len(m)
-    mean = (total(m[i][i].im for i in range(n)) * (1 / n)).rounded()
-    above = ((m[i][j] - m[j][i].conj()) * 0.5 for i, j in itertools.combinations(range(n), 2))
-    return [m[i][i].im - mean for i in range(n)] + [part.rounded() for z in above for part in z]
-
-
-def _from_parts(parts: list[Real], n: int) -> Matrix:
-    """Undo `_algebra_parts`."""
-    entries = {(i, i): Complex(parts[i].like(0), parts[i]) for i in range(n)}
-    for k, (i, j) in enumerate(itertools.combinations(range(n), 2)):
-        entries[i, j] = Complex(*parts[n + 2 * k : n + 2 * k + 2])
-        entries[j, i] = -entries[i, j].conj()
-    return Matrix.of((entries[i, j] for j in range(n)) for i in range(n))
+            site.store(t, mu, _rotated(lie.as_matrix(x), link), flowed)
 
 
 def _rotated(x: Matrix, link: Matrix) -> Matrix:

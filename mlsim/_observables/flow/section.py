@@ -23,7 +23,7 @@ CHARGE = "flow/charge/values"
 
 LARGEST_STEP = 0.15  # the scheme damps a mode only if step × p² < 2.51, and p² reaches 16
 _INTERVALS = 32  # between the default times, at most
-_STEP_WORK, _OBSERVING_WORK = 5, 8  # in sweeps
+_STEP_WORK, _OBSERVING_WORK = 4.5, 2.5  # in sweeps
 
 
 def datasets(dimensions: int) -> list[str]:
@@ -71,7 +71,7 @@ class Flow(Observable):
 
     def needs(self, setup: Setup) -> Needs:
         dimensions, colors = len(setup.lattice.size), setup.lattice.colors
-        exponents, clovers = setup.lattice.size[0] * dimensions * 4, 24 * 8
+        exponents, clovers = setup.lattice.size[0] * dimensions * 4, 8 * 8
         sweeps = _STEP_WORK * max(self.counts) + _OBSERVING_WORK * len(self.times)
         return Needs(
             whole_fields=2,

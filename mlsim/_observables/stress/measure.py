@@ -13,8 +13,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mlsim._fields.sampler import Sampler
-from mlsim._fields.strength import plane_means
+from mlsim._fields.strength import FieldStrength
 from mlsim._lattice.field import GaugeField, Lattice
 from mlsim._multilevel.moments import Moments, Planes
 from mlsim._observables.meter import Averages, Measurement, Meter
@@ -26,7 +25,7 @@ class StressMeter(Meter):
     """The plane means of e and u, and the correlators of `channels`."""
 
     def __init__(self, lattice: Lattice, planes: Planes, channels: Sequence[str]) -> None:
-        self._lattice, self._sampler, self._channels = lattice, Sampler(lattice), channels
+        self._lattice, self._strength, self._channels = lattice, FieldStrength(lattice), channels
         self._pairs = list(itertools.combinations(lattice.directions[1:], 2))
         components = {SHEAR: len(self._pairs), BULK: 1}
         self._folders = [f"stress/{name}" for name in channels for _ in range(components[name])]
@@ -34,7 +33,7 @@ class StressMeter(Meter):
         self.operators = [self._moments] if planes.partial else []
 
     def begin(self, field: GaugeField, notes: Snapshot) -> Iterator[None]:
-        e, u = self._tensor(field, range(self._lattice.size[0]), diagonal=False)
+        e, u = self._tensor(field, range(self._lattice.size[0]))
         notes.shared.update({ACTION_DENSITY: e, TENSOR: u})
         return iter(())
 
@@ -46,7 +45,7 @@ class StressMeter(Meter):
         return measurement
 
     def _sample(self, field: GaugeField, times: list[int]) -> dict[int, np.ndarray]:
-        values = self._operators(*self._tensor(field, times, diagonal=True))
+        values = self._operators(*self._tensor(field, times))
         return dict(zip(times, values, strict=True))
 
     def _operators(self, e: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -55,19 +54,8 @@ class StressMeter(Meter):
         components = np.transpose([part for name in self._channels for part in parts[name]])
         return math.sqrt(math.prod(self._lattice.size[1:])) * components[:, :, np.newaxis]
 
-    def _tensor(
-        self, field: GaugeField, times: Sequence[int], diagonal: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return e and u_mn = 2 Σ_s tr F_ms F_ns − δ_mn e at `times`, or only u's `diagonal`."""
-        axes = "txyz"[: len(self._lattice.size)]
-        terms = {
-            (m, n): [(axes[m] + s, axes[n] + s) for s in axes if s not in (axes[m], axes[n])]
-            for m, n in itertools.combinations_with_replacement(self._lattice.directions, 2)
-            if m == n or not diagonal
-        }
-        traces = plane_means(self._sampler, field, times, [*itertools.chain(*terms.values())])
-        u = np.zeros((len(times), len(axes), len(axes)))
-        for (m, n), pairs in terms.items():
-            u[:, m, n] = u[:, n, m] = 2 * sum(traces[pair] for pair in pairs)
-        e = np.einsum("tmm->t", u) / 4
-        return e, u - e[:, np.newaxis, np.newaxis] * np.eye(len(axes))
+    def _tensor(self, field: GaugeField, times: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Return e and u_mn = 2 Σ_s tr F_ms F_ns − δ_mn e at `times`."""
+        contracted = np.einsum("tmsns->tmn", self._strength.products(field, times))
+        e = np.einsum("tmm->t", contracted) / 2
+        return e, 2 * contracted - np.multiply.outer(e, np.eye(len(self._lattice.size)))

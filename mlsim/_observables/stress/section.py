@@ -20,7 +20,7 @@ SHEAR, BULK = "shear", "bulk"
 ACTION_DENSITY, TENSOR = "stress/action_density/values", "stress/tensor/values"
 REACH = 1  # an electric clover on the plane t reads t − 1 and t + 1
 
-_WORK = 6  # of the clovers, in sweeps
+_WORK = 1.5  # of the clovers, in sweeps
 
 
 class Stress(Observable):
@@ -31,7 +31,7 @@ class Stress(Observable):
     def needs(self, setup: Setup) -> Needs:
         work, planes = _WORK * len(setup.lattice.size), Planes(setup, REACH)
         share = len(planes.times) / planes.extent if setup.levels else 0
-        clovers = 24 * 8 * setup.lattice.colors**2
+        clovers = 8 * 8 * setup.lattice.colors**2
         return Needs(block_bytes=clovers, sample_work=work * share, whole_work=work)
 
     def shapes(self, setup: Setup) -> Shapes:
