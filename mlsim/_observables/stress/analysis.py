@@ -36,8 +36,8 @@ class StressAnalysis(Analysis):
 
     def derived(self, data: Measurements, report: Row, warn: Warn) -> Row:
         for run, _ in data.holding(Stress):
-            averaged = Planes(run.parameters, REACH).usable.any(axis=0)
-            if missed := [str(time) for time, used in enumerate(averaged) if not used]:
+            by_time = Planes(run.parameters, REACH).usable.T
+            if missed := [str(time) for time, used in enumerate(by_time) if not used.any()]:
                 warn(
                     f"{run.path}: the levels do not average the stress correlators at tau = "
                     f"{listed(missed)}, which come from the plain estimator alone. Innermost "
