@@ -1,0 +1,1 @@
+"""The colour-electric and colour-magnetic correlators of heavy-quark diffusion."""

@@ -1,0 +1,86 @@
+"""The section [heavy_quark]."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+import numpy as np
+from pydantic import BeforeValidator as Read
+
+from mlsim._input.nesting import boundaries
+from mlsim._input.readers import choice, real, several
+from mlsim._input.setup import Needs, Setup, multihit_work
+from mlsim._observables.heavy_quark import channels
+from mlsim._observables.heavy_quark.channels import ELECTRIC, FIELDS, POLYAKOV, SECTOR
+from mlsim._observables.observable import Observable, Shapes
+
+if TYPE_CHECKING:
+    from mlsim._analysis.hooks import Analysis
+    from mlsim._analysis.measurements import Measurements
+    from mlsim._observables.apparatus import Apparatus
+    from mlsim._observables.meter import Meter
+
+_OPERATION = 0.15  # a product or a sum of two fields, in link updates
+
+
+class HeavyQuark(Observable):
+    name: ClassVar[str] = "heavy_quark"
+
+    fields: Annotated[tuple[str, ...], Read(several(choice(*FIELDS), 16))] = (ELECTRIC,)
+    boundary_weight: Annotated[float, Read(real(0.001, 1))] = 0.25
+
+    @classmethod
+    def fields_in(cls, data: Measurements) -> list[str]:
+        """Return the fields that any file holds."""
+        return [name for name in FIELDS if any(name in one.fields for one in data.sections(cls))]
+
+    @staticmethod
+    def renormalization(setup: Setup) -> float | None:
+        """Return the one-loop Z_E of "electric", which is known for SU(3) in four dimensions."""
+        lattice = setup.lattice
+        known = lattice.colors == 3 and len(lattice.size) == 4 and lattice.beta > 0
+        return 1 + 0.137718569 * 6 / lattice.beta if known else None
+
+    def needs(self, setup: Setup) -> Needs:
+        extent, *space = setup.lattice.size
+        chosen = channels.channels(self.fields, "xyz"[: len(space)])
+        thicknesses = [int(np.max(level.thickness)) for level in setup.levels] or [1]
+        outermost, innermost = thicknesses[0], thicknesses[-1]
+        matrix, tracks = 8 * setup.lattice.colors**2, sum(channel.tracks for channel in chosen)
+        links = (innermost + 1) * (2 * len(space) + 3)  # with their averages and clovers
+        return Needs(
+            keep_outermost=True,
+            factor_bytes=matrix * channels.pieces(chosen, outermost),
+            slice_bytes=matrix * (channels.pieces(chosen, innermost) + links),
+            block_bytes=matrix * 6 * extent * max(channel.tracks for channel in chosen),
+            sample_work=multihit_work(setup) + _OPERATION * tracks * (7 + 2 * innermost),
+            whole_work=_OPERATION * tracks * (6 + extent),
+        )
+
+    def shapes(self, setup: Setup) -> Shapes:
+        times = (setup.lattice.size[0] // 2,)
+        return {channels.dataset(field): times for field in self.fields} | {
+            POLYAKOV: (2,),
+            SECTOR: (),
+        }
+
+    def labels(self, setup: Setup) -> dict[str, np.ndarray]:
+        return {"heavy_quark/times": np.arange(1, setup.lattice.size[0] // 2 + 1)}
+
+    def meter(self, apparatus: Apparatus) -> Meter:
+        from mlsim._fields.sampler import Sampler
+        from mlsim._observables.heavy_quark.measure import HeavyQuarkMeter
+
+        levels, extent = apparatus.setup.levels, apparatus.setup.lattice.size[0]
+        frozen = boundaries(levels[0].thickness, extent) if levels else ()
+        weights = {
+            field: channels.step_weights(field, extent, frozen, self.boundary_weight)
+            for field in self.fields
+        }
+        return HeavyQuarkMeter(Sampler(apparatus.lattice, apparatus.multihit), weights)
+
+    @classmethod
+    def analysis(cls) -> Analysis:
+        from mlsim._observables.heavy_quark.analysis import HeavyQuarkAnalysis
+
+        return HeavyQuarkAnalysis()
