@@ -148,7 +148,9 @@ class Parameters(_WithObservables):
         import tomlkit
 
         document = self.model_dump(mode="json", by_alias=True, exclude_none=True)
-        return tomlkit.dumps({name: table for name, table in document.items() if table})
+        if not self.levels:
+            del document["level"]
+        return tomlkit.dumps(document)
 
     def __eq__(self, other: object) -> bool:
         """Compare the settings, wherever they came from."""

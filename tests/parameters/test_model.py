@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from mlsim import InputError, Parameters
+from mlsim._input.sections import Section
 from tests.helpers import make_parameters
 
 MINIMAL = "[lattice]\nsize = [8, 6, 8, 10]\nbeta = 6\n[polyakov]\n"
@@ -99,3 +100,14 @@ def test_slips_in_paths_are_caught(tmp_path, monkeypatch, override, message):
     with pytest.raises(InputError) as refusal:
         Parameters.from_file("in.toml", [override])
     assert message in str(refusal.value)
+
+
+def test_a_section_with_no_keys_is_written_too():
+    class Bare(Section):
+        pass
+
+    class Extended(Parameters):
+        bare: Bare | None = None
+
+    parameters = Extended.from_toml(MINIMAL + "[bare]\n")
+    assert Extended.from_toml(parameters.to_toml()).bare is not None
