@@ -27,9 +27,9 @@ def parameters(lattice: dict[str, Any], r: int, **sections: Any) -> Parameters:
 
 
 def compare(program: str | None, rounds: int) -> None:
-    """Time the same updates in both programs: one of the lattice, and 16 of every slice."""
+    """Time the same updates in both programs: one of the lattice, and 32 of every slice."""
     r = 4
-    given = partial(parameters, SU3, r, level=[{"thickness": 2, "samples": 16}])
+    given = partial(parameters, SU3, r, level=[{"thickness": 2, "samples": 32}])
     hits = {"method": "stochastic", "hits": peer.HITS}
     cases = {"analytic": given(), f"{peer.HITS} hits": given(multihit=hits)}
     chains = {name: workload.warm_chain(case) for name, case in cases.items()}

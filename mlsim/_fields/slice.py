@@ -76,6 +76,9 @@ class Slice:
         --------
         >>> part.link("x", part.stop)
         """
+        names, t = ["t", *self.axes], self._time(t)
+        if direction in names and self.start <= t <= self.stop - (direction == "t"):
+            return self._link(t, names.index(direction), averaged)  # quicker than a walk
         return self.path(direction, t, averaged=averaged)
 
     def path(self, steps: str, t: int | None = None, *, averaged: bool = False) -> Field:

@@ -44,7 +44,7 @@ def weighted(left: Field, right: Field, weights: Sequence[Field]) -> Weighted:
 class _Batch:
     means: np.ndarray
     scales: np.ndarray  # (sample)
-    matrices: np.ndarray  # (side, site, sample, n, n)
+    matrices: np.ndarray  # (side, sample, site, 1, n, n), as `by_site` fills it
     weights: np.ndarray  # (sample, piece, vector, lane)
     count: int = 0
 
@@ -67,7 +67,7 @@ class WeightedAccumulator:
             self._batches[address] = self._begin(means, len(pieces.weights))
         batch, store = self._batches[address], space.kernel(kernels.by_site, space.colors)
         for out, field in zip(batch.matrices.view(np.float32), pieces[:2], strict=True):
-            store(out, batch.count, field._buffer.array, field._form, space.local_site)
+            store(out[batch.count], 0, field._buffer.array, field._form, space.local_site)
         for out, field in zip(batch.weights[batch.count], pieces.weights, strict=True):
             out[...] = field._buffer.array[:, 0]
         batch.scales[batch.count] = scale
@@ -86,7 +86,7 @@ class WeightedAccumulator:
         if means.shape != (count, volume, n * n, n * n) or not means.flags.c_contiguous:
             raise ValueError(f"{count} pieces do not fit a factor of shape {means.shape}")
         if not spare:
-            matrices = np.zeros((2, volume, samples, n, n), np.complex64)
+            matrices = np.zeros((2, samples, volume, 1, n, n), np.complex64)
             spare.append(
                 (matrices, np.zeros((samples, count, *space.local_site.shape), np.float32))
             )
@@ -122,10 +122,10 @@ def _add_weighted(
         with when(x >= 0):
             for sample in loop(count):
                 for gamma in loop(n):
-                    row = right[x, sample, gamma].load(2 * n).to(np.float64)
+                    row = right[sample, x, gamma].load(2 * n).to(np.float64)
                     b = (row * scales[sample]).rounded()
                     for alpha in loop(n):
-                        a = [left[x, sample, alpha, k].to(np.float64) for k in range(2 * n)]
+                        a = [left[sample, x, alpha, k].to(np.float64) for k in range(2 * n)]
                         for beta in range(n):
                             product = b * a[2 * beta] + _times_i(b) * a[2 * beta + 1]
                             products[sample, alpha, gamma, beta] = product

@@ -84,17 +84,20 @@ class Geometry:
             run += itertools.islice(numbers, connected * len(self.pairs[pair]))
         self.pieces = next(numbers)
         self.innermost = levels(setup)[-1].slices if setup.levels else (range(self.extent),)
-        self._skips_boundaries = bool(setup.levels) and max(map(len, self.innermost)) > 1
+        self.skips_boundaries = bool(setup.levels) and max(map(len, self.innermost)) > 1
 
-    def magnetic_times(self, part: TimeSlice) -> range:
-        """Return the times of the spatial plaquettes. Frozen ones would only add noise."""
-        return part[1:] if self._skips_boundaries else part
+    def planes(self, part: TimeSlice) -> range:
+        """Return the times of the spatial plaquettes and of the paths S.
 
-    def times(self, probe: Probe) -> int:
+        Levels freeze the boundaries, where these would cost the same and be averaged less.
+        """
+        return part[1:] if self.skips_boundaries else part
+
+    def times(self, probe: Probe, correlator: str) -> int:
         """Return at how many times of the lattice `probe` is placed."""
-        if probe.electric:
+        if probe.electric and correlator == DISCONNECTED:
             return self.extent
-        return sum(len(self.magnetic_times(part)) for part in self.innermost)
+        return sum(len(self.planes(part)) for part in self.innermost)
 
 
 def _plain_probe(r: int, d: int, plane: str) -> Probe:

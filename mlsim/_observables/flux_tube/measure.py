@@ -114,7 +114,7 @@ class ProbedLines:
             for probe in geometry.pairs[pair]:
                 if DISCONNECTED in geometry.correlators:
                     weights.append(sums.disconnected(axis, probe) if sums.holds(probe) else 0 * one)
-                if CONNECTED in geometry.correlators and sums.holds(probe):
+                if sums.connected:
                     # Under Re, the mirror image with the path from the far line needs no conjugate.
                     first, second = sums.connected[axis, probe], sums.connected[f"-{axis}", probe]
                     mirrored = outer(near, ahead(second, axis, pair.r))
@@ -156,13 +156,13 @@ class FluxTubeMeter(Meter):
         for pair, probes in geometry.pairs.items():
             run = np.mean([means[geometry.runs[axis, pair]] for axis in geometry.axes], axis=0)
             for probe, inserted in zip(probes, run[1:].reshape(-1, len(probes)).T, strict=True):
-                times = geometry.times(probe)
-                placed = 2 * times * count(images(geometry.axes, "x", probe.plane, probe.d > 0))
+                times = {name: geometry.times(probe, name) for name in (DISCONNECTED, CONNECTED)}
+                placed = 2 * count(images(geometry.axes, "x", probe.plane, probe.d > 0))
                 norms = {DISCONNECTED: space.colors * placed, CONNECTED: 2 * placed}
-                rows[probe] = {
-                    "lines": run[0],
-                    "plaquette": vacuum[probe.electric, probe.link] / (space.colors * times),
-                } | {name: inserted[k] / norms[name] for k, name in enumerate(geometry.correlators)}
+                plaquette = vacuum[probe.electric, probe.link] / space.colors
+                rows[probe] = {"lines": run[0], "plaquette": plaquette / times[DISCONNECTED]}
+                for name, total in zip(geometry.correlators, inserted, strict=True):
+                    rows[probe][name] = total / (norms[name] * times[name])
         return {
             f"flux_tube/{name}/values": np.reshape(
                 [rows[probe][name] for probe in geometry.probes], geometry.shape

@@ -156,7 +156,7 @@ class Plaquettes:
 
     `lines` is the slice's line, by whether it is averaged. `connected` is that line with each probe
     in it, by the step towards the other quark; there each plaquette counts twice, with its mirror
-    image in time. It has no entry for a probe that the slice does not hold.
+    image in time. It is empty if the slice has no plane for S.
     """
 
     def __init__(self, part: Slice, geometry: Geometry) -> None:
@@ -167,20 +167,20 @@ class Plaquettes:
         self.connected: dict[tuple[str, Probe], Field] = {}
         self.known: dict[Hashable, Field] = {}
         self._traces: dict[tuple[Sides, int | None], Field] = {}
-        self._magnetic_times = geometry.magnetic_times(part.times)
+        self._times = geometry.planes(part.times)
 
         connected = CONNECTED in geometry.correlators
         after = {kind: self._ends(kind) for kind in kinds if connected}
         for below, plane, above in self._planes():
             self._add_traces(plane, above)
-            if connected:
+            if connected and ((below and above) or not geometry.skips_boundaries):
                 before = {k: part.time_line(part.start, plane.t, averaged=k) for k in kinds}
-                lines = {kind: (before[kind], after[kind].pop()) for kind in kinds}
+                lines = {kind: (before[kind], after[kind][part.stop - plane.t]) for kind in kinds}
                 self._add_connected(_Junction(plane, below, above, lines), plane.t)
 
     def holds(self, probe: Probe) -> bool:
-        """Return whether any plaquette of `probe` is placed in this slice."""
-        return probe.electric or bool(self._magnetic_times)
+        """Return whether any disconnected plaquette of `probe` is placed in this slice."""
+        return probe.electric or bool(self._times)
 
     def disconnected(self, axis: str, probe: Probe) -> Field:
         """Return the sum of Re tr U for the pair at x and x + r along `axis`."""
@@ -222,7 +222,7 @@ class Plaquettes:
         for electric, link in self._geometry.kinds:
             if electric and above:
                 traces |= {((s,), link): Field.trace(*above.halves(s, link)) for s in self._steps}
-            elif not electric and plane.t in self._magnetic_times:
+            elif not electric and plane.t in self._times:
                 for sides in itertools.combinations(self._part.axes, 2):
                     traces[sides, None] = plane.plaquette(*sides).trace()
         for key, trace in traces.items():
@@ -230,7 +230,7 @@ class Plaquettes:
 
     def _add_connected(self, junction: _Junction, t: int) -> None:
         for along, probe in itertools.product(self._steps, self._geometry.probes):
-            if probe.electric or t in self._magnetic_times:
+            if probe.electric or t in self._times:
                 so_far = self.connected.get((along, probe))
                 self.connected[along, probe] = junction.line(along, probe, so_far)
 

@@ -38,6 +38,7 @@ def su2_averaged(field, beta):
 def terms(field, r, d, plane, times, lines, sides):
     """Return the four means on one copy.
 
+    Spatial plaquettes and the path S are placed at `times` only.
     `lines` are the two Polyakov lines as matrices, from every site. The plaquette takes the two
     links at its corner from the first field of `sides`, and the other two from the second.
     """
@@ -54,17 +55,18 @@ def terms(field, r, d, plane, times, lines, sides):
         "disconnected": first.conj() * second * p.real,
         "connected": (trace(w @ s @ u @ dagger(s)) - first * p).conj() * second,
     }
-    return {name: value[times].real.mean() for name, value in values.items()}
+    limited = values if "t" not in plane else ["connected"]
+    return {name: (v[times] if name in limited else v).real.mean() for name, v in values.items()}
 
 
-def measurement(field, separations, transverse, planes, magnetic_times=None):
-    """Return the datasets. Spatial plaquettes are placed at `magnetic_times`, by default all."""
+def measurement(field, separations, transverse, planes, times=None):
+    """Return the datasets. `times` are those of `terms`, by default all."""
     extent, rows = len(field), []
     for copy, mirrors in copies(field):
         lines = [line(copy, 0, extent)] * 2
-        magnetic = np.array(magnetic_times or range(extent)) * (-1 if mirrors[0] else 1)
+        turned = np.array(times or range(extent)) * (-1 if mirrors[0] else 1)
         rows += [
-            terms(copy, r, d, plane, slice(None) if "t" in plane else magnetic, lines, [copy] * 2)
+            terms(copy, r, d, plane, turned, lines, [copy] * 2)
             for r, d, plane in itertools.product(separations, transverse, planes)
         ]
     shape = -1, len(separations), len(transverse), len(planes)

@@ -38,9 +38,9 @@ def assert_close(ours, theirs):
         np.testing.assert_allclose(ours[name], theirs[name], atol=1e-6, err_msg=name)
 
 
-@pytest.mark.parametrize(("levels", "magnetic_times"), HIERARCHIES.values(), ids=HIERARCHIES)
-def test_on_a_fixed_field_the_correlators_are_those_of_the_definition(levels, magnetic_times):
-    expected = definition.measurement(LINKS, **KEYS, magnetic_times=magnetic_times)
+@pytest.mark.parametrize(("levels", "times"), HIERARCHIES.values(), ids=HIERARCHIES)
+def test_on_a_fixed_field_the_correlators_are_those_of_the_definition(levels, times):
+    expected = definition.measurement(LINKS, **KEYS, times=times)
     assert_close(measured(LINKS, level=levels), expected)
 
 
@@ -56,7 +56,7 @@ def test_every_plane_of_four_dimensions_is_that_of_the_definition(size, colors, 
         reference.random_field(size, colors, spread=0.2),
         dict(zip(KEYS, keys, strict=True)),
     )
-    expected = definition.measurement(links, **keys, magnetic_times=[1, 3])
+    expected = definition.measurement(links, **keys, times=[1, 3])
     assert abs(expected["connected"]).min() > 1e-4
     assert_close(measured(links, keys, level=HIERARCHIES["regular"][0]), expected)
 
@@ -95,7 +95,7 @@ def test_links_are_averaged_where_that_is_exact_and_nowhere_else(r, d, plane, li
         fields = {False: copy, True: definition.su2_averaged(copy, 5.7)}
         loops = [reference.line(fields[kind], 0, 6) for kind in lines[:: -1 if mirrors[1] else 1]]
         sides = fields[link == 0], fields[link == 1]
-        rows.append(definition.terms(copy, r, d, plane, slice(None), loops, sides))
+        rows.append(definition.terms(copy, r, d, plane, [1, 3, 5], loops, sides))
     keys = {"separations": r, "transverse": d, "planes": plane}
     ours = measured(LINKS, keys, multihit={"method": "analytic"}, level=HIERARCHIES["regular"][0])
     assert_close(ours, {name: np.mean([row[name] for row in rows]) for name in ours})
