@@ -4,6 +4,7 @@ from mlsim._observables.flow.results import FlowResults
 from mlsim._observables.flux_tube.results import FluxTubeResults
 from mlsim._observables.glueball.results import GlueballResults
 from mlsim._observables.heavy_quark.results import HeavyQuarkResults
+from mlsim._observables.insertions.results import InsertionsResults
 from mlsim._observables.observable import Observable
 from mlsim._observables.polyakov.results import PolyakovResults
 from mlsim._observables.stress.results import StressResults
@@ -20,6 +21,7 @@ class Registered(
     StressResults,
     FlowResults,
     HeavyQuarkResults,
+    InsertionsResults,
 ):
     """The list has the form of base classes, so that type checkers see the methods of `Results`."""
 

@@ -1,0 +1,166 @@
+"""The section [insertions]."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BeforeValidator as Read
+
+from mlsim._fields.sizes import accumulator_bytes, field_bytes
+from mlsim._input.nesting import boundaries
+from mlsim._input.readers import is_list, several
+from mlsim._input.sections import LARGEST_EXTENT, Vector, length
+from mlsim._input.setup import Needs, Setup, multihit_work
+from mlsim._input.wording import either, show
+from mlsim._observables.insertions.pieces import (
+    FAR,
+    NEAR,
+    PLANES,
+    Pair,
+    Pieces,
+    as_pair,
+    fields_of,
+)
+from mlsim._observables.observable import Observable, Shapes, Target
+
+if TYPE_CHECKING:
+    from mlsim._analysis.hooks import Analysis
+    from mlsim._observables.apparatus import Apparatus
+    from mlsim._observables.meter import Meter
+
+SECOND_LINE = {"one_line": FAR, "both_lines": NEAR}
+"""For each key with pairs, the line of the second field."""
+
+_PAIRS = [*(2 * field for field in PLANES), "ByEz", "EzBy", "BzEy", "EyBz"]
+_LONGEST_DEFAULT = 4
+
+
+def _pair(value: Any) -> str:
+    word = "".join(value.split()).lower() if isinstance(value, str) else ""
+    name = word[:2].capitalize() + word[2:].capitalize()
+    if name not in _PAIRS:
+        known = name[:2] in PLANES and name[2:] in PLANES
+        cause = "vanishes by a reflection" if known else "is not a pair of fields"
+        raise ValueError(f"{show(value)} {cause}. Use {either(map(show, _PAIRS))}.")
+    return name
+
+
+def _pairs(value: Any) -> tuple[str, ...]:
+    return () if is_list(value) and not len(value) else several(_pair, len(_PAIRS))(value)
+
+
+class Insertions(Observable):
+    """In the names of fields, x runs along the separation."""
+
+    name: ClassVar[str] = "insertions"
+
+    separations: Annotated[Vector, Read(several(length, LARGEST_EXTENT))] = ()
+    one_line: Annotated[tuple[str, ...], Read(_pairs)] = ()
+    both_lines: Annotated[tuple[str, ...], Read(_pairs)] = ()
+
+    def pairs(self) -> dict[str, list[Pair]]:
+        """Return the pairs of each key that has any."""
+        return {
+            key: [as_pair(name, line) for name in names]
+            for key, line in SECOND_LINE.items()
+            if (names := getattr(self, key))
+        }
+
+    def fields(self) -> list[str]:
+        """Return the fields of all pairs, each of which has a Huntley–Michael factor."""
+        return fields_of(self._every_pair())
+
+    def distances(self, setup: Setup) -> list[int]:
+        """Return where the correlator is measured without fields: also at r ± 1, for Z_E."""
+        inner = [r for r in self.separations if 1 < r < min(setup.lattice.size[1:]) // 2]
+        return sorted({*self.separations, *(r + step for r in inner for step in (-1, 1))})
+
+    def completed(self, setup: Setup) -> Self:
+        extent, *space = setup.lattice.size
+        half = min(space) // 2
+        for r in self.separations:
+            if r > half:
+                raise ValueError(
+                    f"insertions.separations: {r} is more than half the spatial extent "
+                    f"{min(space)}, so the lines are nearer the other way round. Use up to {half}."
+                )
+        for key, pairs in self.pairs().items():
+            if extent < 3:
+                raise ValueError(
+                    f"insertions.{key}: on a time extent of {extent}, two clovers would overlap "
+                    "round the torus. Use a longer lattice, or leave the key out."
+                )
+            missing = [field for field in fields_of(pairs) if "z" in PLANES[field]]
+            if missing and len(space) < 3:
+                raise ValueError(
+                    f"insertions.{key}: three dimensions have no field {missing[0]}. "
+                    "Use pairs of Ex, Ey and Bz."
+                )
+        default = tuple(range(2, min(half, _LONGEST_DEFAULT + 1))) or (1,)
+        return self.model_copy(update={"separations": self.separations or default})
+
+    def needs(self, setup: Setup) -> Needs:
+        (extent, *space), colors = setup.lattice.size, setup.lattice.colors
+        pieces, distances = Pieces(self._every_pair(), extent), self.distances(setup)
+        slices = [np.diff(boundaries(level.thickness, extent)).tolist() for level in setup.levels]
+        outermost, thickness = (slices[0], max(slices[-1])) if slices else ([extent], extent)
+        samples = setup.levels[-1].samples if slices else 1
+        inserted = len(space) * len(self.separations)
+
+        def factor_bytes(links: int) -> int:
+            rows = len(space) * len(distances) + inserted * (len(pieces.of(links)) - 1)
+            return rows * 16 * colors**4
+
+        innermost = pieces.of(thickness)
+        lines = len(space) * sum(len(pieces.terms(piece, thickness)) for piece in innermost)
+        clovers = len(space) * (1 + 2 * len(self.fields())) * thickness
+        operands = accumulator_bytes(samples, colors, min(lines, 2 * len(space) * len(innermost)))
+        growing = factor_bytes(extent - outermost[-1]) + factor_bytes(extent)
+        work = 2 * clovers + lines / 3 + 2 * inserted * len(innermost)
+        return Needs(
+            reach=max(distances),
+            ticks=setup.multihit.hits if setup.multihit.method == "stochastic" else 0,
+            factor_bytes=factor_bytes(max(outermost)),
+            slice_bytes=(2 * clovers + lines + thickness**2) * field_bytes(colors) + operands,
+            block_bytes=growing if len(outermost) > 1 else 0,
+            sample_work=multihit_work(setup) + work / thickness,
+        )
+
+    def shapes(self, setup: Setup) -> Shapes:
+        count, times = len(self.separations), setup.lattice.size[0] // 2
+        shapes: Shapes = {"correlator": (len(self.distances(setup)),), "force": (count,)}
+        if fields := self.fields():
+            shapes["huntley_michael"] = count, len(fields)
+        shapes |= {key: (count, len(pairs), times) for key, pairs in self.pairs().items()}
+        return {f"insertions/{key}/values": shape for key, shape in shapes.items()}
+
+    def labels(self, setup: Setup) -> dict[str, np.ndarray]:
+        distances = np.array(self.distances(setup), np.int64)
+        return self._integers("separations") | {"insertions/distances": distances}
+
+    def target(self, setup: Setup) -> Target:
+        extent, *space = setup.lattice.size
+        r = max(min(r, max(1, min(space) // 2 - 1)) for r in self.separations)
+        return Target(r * extent, Insertions(separations=(r,)), f"the inserted force at r = {r}")
+
+    def meter(self, apparatus: Apparatus) -> Meter:
+        from mlsim._fields.sampler import Sampler
+        from mlsim._observables.insertions.measure import InsertionsMeter
+
+        return InsertionsMeter(
+            Sampler(apparatus.lattice, apparatus.multihit),
+            apparatus.levels[-1].samples,
+            self.separations,
+            self.distances(apparatus.setup),
+            self.pairs(),
+        )
+
+    @classmethod
+    def analysis(cls) -> Analysis:
+        from mlsim._observables.insertions.analysis import InsertionsAnalysis
+
+        return InsertionsAnalysis()
+
+    def _every_pair(self) -> list[Pair]:
+        return [pair for pairs in self.pairs().values() for pair in pairs]
