@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import collections
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -21,23 +22,43 @@ from mlsim._multilevel.pool import Pool
 from mlsim._update.multihit import Multihit
 from mlsim._update.sweeps import Updater
 
+Right = tuple[np.ndarray, np.ndarray]
+"""The lines of the block, and those fetched from other ranks."""
 
-class TwoLink:
-    """U(x, 0)* ⊗ U(x + r, 0) for each r of `displacements`, as an `Operator` of the recursion."""
 
-    name = "two_link"
+class LineWriter(Protocol):
+    """Makes the products of time-like links across a slice, as `Multihit` does."""
+
+    method: str
+    ticks: int
+
+    def write_lines(
+        self, updater: Updater, times: range, tick: int, lines: np.ndarray, sample: int
+    ) -> None: ...
+
+
+class LinePairs:
+    """The tensor products of the lines at x and x + r in any representation, a batch at a time.
+
+    `kinds` write the averaged and the plain lines. `batch` is like one site's: (sample, n, n).
+    """
+
     per_site = True
 
     def __init__(
-        self, lattice: Lattice, displacements: Sequence[Vector], multihit: Multihit, samples: int
+        self,
+        lattice: Lattice,
+        displacements: Sequence[Vector],
+        kinds: tuple[LineWriter, LineWriter],
+        batch: np.ndarray,
     ) -> None:
-        self.displacements, self.ticks = list(displacements), multihit.ticks
-        self._block, self._colors = lattice.block, lattice.theory.colors
+        self.displacements, self.ticks = list(displacements), kinds[0].ticks
+        self._block, self._batch = lattice.block, batch
         # Neighbouring links share a plaquette, so only one of the two may be averaged.
         plain = [
-            multihit.method != "none" and adjacent(r, self._block.space) for r in displacements
+            kinds[0].method != "none" and adjacent(r, self._block.space) for r in displacements
         ]
-        self._kinds = [multihit, Multihit("none", 0, 0)][: 1 + any(plain)]
+        self._kinds = kinds[: 1 + any(plain)]
         # Displacements that stay within the block go together; the others each fetch their lines.
         together = collections.defaultdict(list)
         for row, r in enumerate(displacements):
@@ -48,17 +69,15 @@ class TwoLink:
             shifts = [Shift(self._block, lattice.team, displacements[row]) for row in rows]
             pairs = tensors.Pairs(np.array(rows), np.array([shift.partner for shift in shifts]))
             self._passes.append((kind, shifts[0], pairs))
-        self._capacity = line_batch(samples, self._block, self._colors)
-        self._lines: list[np.ndarray] = []  # per slice: (kind, site, sample, N, N)
-        shape = 2, self._block.volume, self._capacity, self._colors, self._colors
-        self._in_transit = np.empty(shape, np.complex64)
+        self._lines: list[np.ndarray] = []  # per slice: (kind, site, sample, n, n)
+        self._in_transit = np.empty((2, self._block.volume, *batch.shape), batch.dtype)
         self._parts: list[TimeSlice] = []
         self._means: list[np.ndarray] = []
-        self._pool = Pool(self._block)
+        self._pool = Pool(self._block, np.promote_types(batch.dtype, np.float64))
         self._count, self._weight = 0, 1.0
 
     def zero(self, part: TimeSlice) -> np.ndarray:
-        size = self._colors**2
+        size = self._batch[0].size
         return self._pool.zero(len(self.displacements), size, size)
 
     def release(self, factor: np.ndarray) -> None:
@@ -70,22 +89,42 @@ class TwoLink:
         if list(means) != self._parts:
             self.flush()
         while len(self._lines) < len(means):
-            shape = len(self._kinds), self._block.volume, self._capacity, self._colors, self._colors
-            self._lines.append(np.zeros(shape, np.complex64))
+            shape = len(self._kinds), self._block.volume, *self._batch.shape
+            self._lines.append(np.zeros(shape, self._batch.dtype))
         for part, lines in zip(means, self._lines, strict=False):
             for kind, buffer in zip(self._kinds, lines, strict=True):
                 kind.write_lines(updater, part, tick, buffer, self._count)
         self._parts, self._means, self._weight = list(means), list(means.values()), weight
         self._count += 1
-        if self._count == self._capacity:
+        if self._count == len(self._batch):
             self.flush()
 
     def flush(self) -> None:
         for means, lines in zip(self._means, self._lines, strict=False):
             for kind, shift, pairs in self._passes:
                 right = lines[kind], shift.fetch(lines[kind], self._in_transit)
-                tensors.add_two_link(means, self._weight, self._count, lines[0], right, pairs)
+                self._add(means, lines[0], right, pairs)
         self._means, self._count = [], 0
+
+    def _add(self, means: np.ndarray, left: np.ndarray, right: Right, pairs: tensors.Pairs) -> None:
+        """Add the products of the samples that wait, as `tensors.add_two_link` does."""
+        raise NotImplementedError
+
+
+class TwoLink(LinePairs):
+    """U(x, 0)* ⊗ U(x + r, 0) for each r of `displacements`, as an `Operator` of the recursion."""
+
+    name = "two_link"
+
+    def __init__(
+        self, lattice: Lattice, displacements: Sequence[Vector], multihit: Multihit, samples: int
+    ) -> None:
+        colors = lattice.theory.colors
+        batch = np.empty((line_batch(samples, lattice.block, colors), colors, colors), np.complex64)
+        super().__init__(lattice, displacements, (multihit, Multihit("none", 0, 0)), batch)
+
+    def _add(self, means: np.ndarray, left: np.ndarray, right: Right, pairs: tensors.Pairs) -> None:
+        tensors.add_two_link(means, self._weight, self._count, left, right, pairs)
 
     def join(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
         """Multiply by eq. (3.3)."""

@@ -1,5 +1,6 @@
 """The list of all observables. Their order is that of the input, the tables and the JSON."""
 
+from mlsim._observables.adjoint.results import AdjointResults
 from mlsim._observables.flow.results import FlowResults
 from mlsim._observables.flux_tube.results import FluxTubeResults
 from mlsim._observables.glueball.results import GlueballResults
@@ -22,6 +23,7 @@ class Registered(
     FlowResults,
     HeavyQuarkResults,
     InsertionsResults,
+    AdjointResults,
 ):
     """The list has the form of base classes, so that type checkers see the methods of `Results`."""
 

@@ -24,12 +24,9 @@ _STEP = 1e-3  # of numerical derivatives
 def monomial(powers: Sequence[int], inputs: Sequence[Obs]) -> Obs:
     """Return the product of some powers, with its error. Only a numerator may be zero."""
     values, exponents = np.array([obs.value for obs in inputs]), np.array(powers)
-    gradient = [n * np.prod(values ** (exponents - unit)) for n, unit in _by_input(exponents)]
+    lowered = exponents - np.eye(len(exponents), dtype=int)
+    gradient = exponents * np.prod(values**lowered, axis=1)
     return linearised(np.prod(values**exponents), gradient, inputs)
-
-
-def _by_input(exponents: np.ndarray) -> list[tuple[int, np.ndarray]]:
-    return list(zip(exponents, np.eye(len(exponents), dtype=int), strict=True))
 
 
 def ratio(data: Measurements, series: Mapping[Key, Series], key: Key) -> Obs | None:

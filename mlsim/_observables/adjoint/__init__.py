@@ -1,0 +1,1 @@
+"""Polyakov loops in the adjoint representation: their mean and their correlator."""
