@@ -113,14 +113,14 @@ class InsertionsResults(ObservableResults, section=Insertions):
         """
         lines = list(SECOND_LINE)[bool(both_lines)]
         wanted = {
-            "lines": lines,
+            "fields": fields,
+            "time": t,
             "normalization": "huntley_michael" if huntley_michael else "bare",
             "connected": bool(connected) and fields == "ExEx",
         }
         rows = [row for row in self._inserted_at(r, "two_field") if row["lines"] == lines]
         self._require(f"insertions.{lines}", fields, sorted({row["fields"] for row in rows}))
         self._require("times of [insertions]", t, sorted({row["time"] for row in rows}))
-        wanted |= {"fields": fields, "time": t}
         chosen = [row for row in rows if all(row[key] == wanted[key] for key in wanted)]
         return self._decided(f"{fields} at r = {r} and t = {t}", chosen)
 

@@ -77,7 +77,7 @@ class Insertions(Observable):
         return sorted({*self.separations, *(r + step for r in inner for step in (-1, 1))})
 
     def completed(self, setup: Setup) -> Self:
-        extent, *space = setup.lattice.size
+        space = setup.lattice.size[1:]
         half = min(space) // 2
         for r in self.separations:
             if r > half:
@@ -86,11 +86,6 @@ class Insertions(Observable):
                     f"{min(space)}, so the lines are nearer the other way round. Use up to {half}."
                 )
         for key, pairs in self.pairs().items():
-            if extent < 3:
-                raise ValueError(
-                    f"insertions.{key}: on a time extent of {extent}, two clovers would overlap "
-                    "round the torus. Use a longer lattice, or leave the key out."
-                )
             missing = [field for field in fields_of(pairs) if "z" in PLANES[field]]
             if missing and len(space) < 3:
                 raise ValueError(

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import ive
 
-from tests import reference
-from tests.chains import measure_fixed
+from tests import reference, test_chain
+from tests.chains import assert_agree, estimate, measure_fixed, simulate
 
 SEPARATIONS = [[1, 0, 0], [2, 0, 0], [3, 0, 0], [1, -1, 0]]
 LINKS = reference.random_field((6, 4, 4, 4), spread=0.25)
@@ -67,8 +67,7 @@ def test_the_correlator_is_gauge_invariant(links, method):
 
 @pytest.mark.parametrize(
     ("multihit", "tolerance"),
-    # Over 12 seeds, the means of 1000 hits scatter by 0.1 %. The adjoint of the averaged link
-    # would be off by 15 % or more.
+    # One hit moves an entry of a link by less than 0.5, so 1000 hits at 32 sites leave about 0.1 %.
     [({"method": "analytic"}, 2e-5), ({"method": "stochastic", "hits": 1000}, 0.005)],
 )
 def test_an_su2_link_is_damped_by_its_bessel_ratio_and_neighbours_are_not_both(multihit, tolerance):
@@ -81,3 +80,53 @@ def test_an_su2_link_is_damped_by_its_bessel_ratio_and_neighbours_are_not_both(m
     expected = [both.mean(), correlator(both, plain, [1, 0]), correlator(both, both, [2, 0])]
     values = measured(links, [1, 2], level=REGULAR, multihit=multihit)
     np.testing.assert_allclose(values, expected, rtol=tolerance)
+
+
+def estimates(measurements, separations, **sections):
+    section = {"separations": separations}
+    history = simulate(measurements, polyakov=None, adjoint=section, **sections)
+    return [estimate(one) for one in (history["adjoint/loop/values"], *history["adjoint/values"].T)]
+
+
+def test_levels_and_hits_give_the_su3_values_of_a_plain_simulation():
+    """The values were measured with the updates of claudio-bonati/yang-mills, with no multihit."""
+    ours = estimates(
+        20,
+        [2],
+        lattice={"size": [4, 8, 8, 8], "beta": 5.9},
+        chain={"thermalization": 100, "updates": 10},
+        level=REGULAR,
+        multihit={"hits": 3},
+    )
+    theirs = [(0.2916, 0.0054), (0.1010, 0.0029)]
+    for one, other in zip(ours, theirs, strict=True):
+        assert_agree(one, other, visible_bias=0.6)
+
+
+def test_levels_and_averaged_links_change_no_mean():
+    theory = {
+        "lattice": {"size": [4, 16, 16], "colors": 2, "beta": 8},
+        "chain": {"thermalization": 100, "updates": 3},
+    }
+    plain = estimates(800, [1, 2], multihit={"method": "none"}, **theory)
+    levels = estimates(200, [1, 2], level=[{"thickness": [1, 3], "samples": 3}], **theory)
+    for one, other in zip(levels, plain, strict=True):
+        assert_agree(one, other, visible_bias=0.15)
+
+
+CHAIN = {
+    "lattice": {"size": [6, 12, 8], "colors": 2, "beta": 5},
+    "level": test_chain.EVERYTHING["level"],
+    "multihit": {"method": "stochastic", "hits": 2},
+    "polyakov": None,
+    "adjoint": {"separations": [1, [7, 2]]},
+}
+
+
+def test_a_chain_restored_inside_a_measurement_is_exact():
+    test_chain.test_a_chain_restored_at_every_pause_equals_the_unbroken_one_to_the_bit(CHAIN)
+
+
+@pytest.mark.mpi(min_size=8)
+def test_dealt_slices_and_unequal_blocks_give_the_values_of_one_rank():
+    test_chain.test_all_partitions_agree_and_take_over_from_one_another_inside_a_measurement(CHAIN)

@@ -18,13 +18,16 @@ def path(links, steps):
     return product
 
 
-def leaves(links, mu, nu):
+def leaves(links, mu, nu, side=0):
+    """Return Q; with a `side` of ±1, only the two plaquettes that lie towards ±mu."""
     steps = [(mu, 1), (nu, 1), (mu, -1), (nu, -1)]
-    return sum(path(links, steps[k:] + steps[:k]) for k in range(4))
+    return sum(
+        path(links, steps[k:] + steps[:k]) for k in {0: range(4), 1: (0, 3), -1: (1, 2)}[side]
+    )
 
 
-def clover(links, mu, nu):
-    q, colors = leaves(links, mu, nu), links.shape[-1]
+def clover(links, mu, nu, side=0):
+    q, colors = leaves(links, mu, nu, side), links.shape[-1]
     f = (q - dagger(q)) / 8j
     return f - trace(f)[..., None, None] * np.eye(colors) / colors
 
