@@ -11,12 +11,13 @@ import numpy as np
 from mlsim._fields.product import SliceProduct
 from mlsim._fields.sampler import Sampler
 from mlsim._fields.slice import Slice
+from mlsim._fields.tape import Tape
 from mlsim._fields.tensor import Tensor, outer
 from mlsim._lattice.field import GaugeField
 from mlsim._multilevel import tensors
 from mlsim._multilevel.displacements import Vector
 from mlsim._multilevel.hierarchy import TimeSlice
-from mlsim._observables.insertions.lines import Lines, SliceLines, grouped
+from mlsim._observables.insertions.lines import SliceLines, grouped
 from mlsim._observables.insertions.pieces import (
     FAR,
     FORCE,
@@ -52,7 +53,8 @@ class InsertedLines(SliceProduct):
         super().__init__("insertions", sampler, samples, self._tensors, (0, space.colors**2))
         self.orientations = [space.axes[k:] + space.axes[:k] for k in range(len(space.axes))]
         self._pieces, self._separations, self._distances = pieces, separations, distances
-        self.rows, self._sums = functools.cache(self._rows), functools.cache(self._grouped)
+        self.rows = functools.cache(self._rows)
+        self._tapes: dict[int, Tape[list[Tensor]]] = {}
         # Factors with pairs grow with their range. Without, any length serves a join.
         lengths = range(space.lattice.size[0] - 1, 0, -1)
         self._lengths = {len(self.rows(length)): length for length in lengths}
@@ -89,18 +91,23 @@ class InsertedLines(SliceProduct):
         ]
         return {row: number for number, row in enumerate(rows)}
 
-    def _grouped(self, length: int) -> list[tuple[dict[str, int], list[tuple[Lines, Lines]]]]:
-        """Return the shift to the far line, and the lines of the tensor products, of each row."""
-        return [
-            ({axes[0]: r}, grouped(self._pieces.terms(piece, length), axes, adjacent=r == 1))
-            for axes, r, piece in self.rows(length)
-        ]
-
     def _tensors(self, part: Slice) -> list[Tensor]:
-        lines, rows = SliceLines(part), []
-        for shift, products in self._sums(len(part.times)):
+        """The algebra is the same on all slices of one thickness, so it is recorded once."""
+        links = [part.link(mu, t) for t in part.times for mu in "t" + part.axes]
+        links += [part.link(mu, part.stop) for mu in part.axes]
+        links += [part.link("t", t, averaged=True) for t in part.times]
+        if tape := self._tapes.get(len(part.times)):
+            tape.replay(links)
+        else:
+            tape = self._tapes[len(part.times)] = Tape(links, lambda: self._algebra(part))
+        return tape.outcome
+
+    def _algebra(self, part: Slice) -> list[Tensor]:
+        lines, length, rows = SliceLines(part), len(part.times), []
+        for axes, r, piece in self.rows(length):
+            products = grouped(self._pieces.terms(piece, length), axes, adjacent=r == 1)
             first, *others = (
-                outer(lines.sum(near).conj(), lines.sum(far).shift(**shift))
+                outer(lines.sum(near).conj(), lines.sum(far).shift(**{axes[0]: r}))
                 for near, far in products
             )
             rows.append(sum(others, first))
