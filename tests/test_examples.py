@@ -1,6 +1,7 @@
 """The tutorial and the examples run as they are written, on small lattices."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -13,16 +14,28 @@ from tests.helpers import run_python
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_tutorial_ends_in_a_plot(tmp_path, monkeypatch):
+def test_the_tutorial_leads_to_a_plot_and_to_an_observable_of_one_s_own(
+    tmp_path, monkeypatch, capsys
+):
     monkeypatch.chdir(tmp_path)
-    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8").replace("5m", "3s")
-    for command in re.findall(r"^mlsim (.*)", text, re.MULTILINE):
+    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8").replace("30s", "3s")
+    for command in re.findall(
+        r"^mlsim (.*)", "".join(re.findall(r"(?s)```sh(.*?)```", text)), re.M
+    ):
         assert main(shlex.split(command)) == 0
         if command.startswith("init"):
             first = Path("first.toml")
             small = first.read_text().replace("12, 12, 12, 12", "4, 4, 4, 4")
             first.write_text(small.replace("[2, 3, 4]", "[1, 2]").replace("= 5.7", "= 5.4"))
     assert all(Path(name).stat().st_size for name in re.findall(r"`(plots/\S+)`", text))
+
+    (script,) = re.findall(r"(?s)```python\n(.*?)```", text)
+    assert len(script.splitlines()) <= 15
+    Path("own.py").write_text(script.replace("(2, 3)", "(2,)"))  # on 4^4, r = 3 is a neighbour
+    capsys.readouterr()
+    runpy.run_path("own.py")
+    own, built_in = capsys.readouterr().out.split()
+    assert own == built_in
 
 
 def test_the_python_example_finds_the_force(tmp_path):

@@ -15,7 +15,8 @@ EXAMPLE = Path(__file__).parents[3] / "examples/baryon.py"
 NAMES = runpy.run_path(str(EXAMPLE))
 BARYON = {"baryon": mlsim.Trace(NAMES["three_lines"])}
 
-# Re <P P P> at {0, x, y}, {0, x, 2x} and {0, 2x, 2y}, from the plain estimator.
+# Re <P P P> at {0, x, y}, {0, x, 2x} and {0, 2x, 2y}: the plain estimator, on chains from the
+# updates of claudio-bonati/yang-mills 1.1.6.
 REFERENCE = (0.4154, 0.0074), (0.4071, 0.0076), (0.3383, 0.0073)
 
 ENDLESS = f"""
