@@ -62,7 +62,8 @@ class Correlator:
         over the components of a representation.
     reach : int
         How many planes before and after its own an operator reads: 1 for an electric clover.
-        Planes that are nearer than that to the boundary of an innermost slice are left out.
+        Planes that are nearer than that to the boundary of an innermost slice are not averaged by
+        the levels, and enter by the plain estimator alone.
 
     Examples
     --------

@@ -85,7 +85,7 @@ class _Trace(SliceProduct):
             if not self._user.attempt(functools.partial(add, mean), part):
                 mean[:, 0] = np.nan
 
-    def close(self, factors: dict[int, np.ndarray]) -> Measurement:
+    def close(self, field: GaugeField, factors: dict[int, np.ndarray]) -> Measurement:
         one = self._description
         by_label = np.split(self.traces(factors.values()).real, np.cumsum(one.copies)[:-1])
         return {f"{one.folder}/values": np.array([copies.mean() for copies in by_label])}
@@ -99,8 +99,13 @@ class _Correlator(Moments):
         super().__init__(f"user_{description.name}", planes, self._shape, self._measure)
         self._description, self._user, self._sampler = description, function, sampler
 
-    def close(self, factors: dict[int, np.ndarray]) -> Measurement:
-        return self.correlators(factors, [self._description.folder] * self._shape[0])
+    def close(self, field: GaugeField, factors: dict[int, np.ndarray]) -> Measurement:
+        folders = [self._description.folder] * self._shape[0]
+        measurement = self.correlators(factors, folders)
+        if self._planes.partial:
+            values = self._measure(field, list(range(self._planes.extent)))
+            measurement |= self.plain_correlators(np.array(list(values.values())), folders)
+        return measurement
 
     def _measure(self, field: GaugeField, times: list[int]) -> dict[int, np.ndarray]:
         values = {}
@@ -141,7 +146,7 @@ class UserMeter(Meter):
         measurement: Measurement = {}
         for name, operator in self._measured.items():
             with np.errstate(all="ignore"):
-                values = operator.close(averages[operator.name])
+                values = operator.close(field, averages[operator.name])
             if not all(np.isfinite(array).all() for array in values.values()):
                 cause = next(
                     filter(None, self._team.allgather(self._failures.get(name))),

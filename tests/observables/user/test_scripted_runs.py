@@ -8,11 +8,15 @@ import numpy as np
 import pytest
 
 import mlsim
+from mlsim._chain import Engine
 from mlsim._cli.main import main
 from mlsim._multilevel.cost import factor_bytes
+from mlsim._multilevel.partition import Partition
 from mlsim._observables.user.measure import UserMeter
 from mlsim._parallel import Team, world
 from mlsim._simulation.scripted import with_observables
+from tests import reference
+from tests.chains import measure
 from tests.helpers import make_parameters, write_input
 from tests.observables.user import scripts
 from tests.simulation.runs import (
@@ -59,10 +63,27 @@ def test_a_correlator_of_plaquettes_is_the_built_in_glueball_correlator(finished
         assert finished.correlator("scalar", t, *pair).value == pytest.approx(expected, abs=1e-3)
 
 
-def test_an_operator_with_a_reach_is_left_out_on_the_boundaries(finished):
-    assert finished.correlator("electric", 0).value > 0
-    with pytest.raises(mlsim.InputError, match=r'1 is not among the measured times of "electric"'):
-        finished.correlator("electric", 1)
+def test_an_operator_with_a_reach_sees_the_planes_beside_its_own():
+    links = reference.random_field((8, 4, 4, 4))
+
+    def ahead(plane):
+        return plane.path("t x -t -x").trace().real + plane.path("-t y t -y").trace().real
+
+    parameters = make_parameters(**TWO_LEVELS, polyakov=None)
+    parameters = with_observables(parameters, {"own": mlsim.Correlator(ahead, reach=1)}, Team())
+    chain = Engine(parameters, Team(), Partition((1, 1, 1))).chain(0)
+    chain.field.assign(links)
+    chain.updater.update = lambda *_: None
+    measurement = measure(chain)
+    loops = reference.plaquettes(links, 0, 1) + np.roll(reference.plaquettes(links, 0, 2), 1, 0)
+    o = loops.sum(axis=(1, 2, 3)) / 8
+    products = np.transpose([o * np.roll(o, -tau) for tau in range(5)])
+    plain, levels = (
+        measurement[f"user/own/{name}"][..., 0, 0] for name in ("plain/values", "values")
+    )
+    np.testing.assert_allclose(plain[0], products.mean(axis=0), rtol=1e-6)
+    np.testing.assert_allclose(levels[1, ::2], products[1::4, ::2].mean(axis=0), rtol=1e-6)
+    assert not levels[::2].any()
 
 
 def test_results_say_which_names_and_labels_there_are(finished):
@@ -70,6 +91,8 @@ def test_results_say_which_names_and_labels_there_are(finished):
         finished.trace("scalar")
     with pytest.raises(mlsim.InputError, match=r"several labels\. Name one of 1, 2"):
         finished.trace("pair")
+    with pytest.raises(mlsim.InputError, match='times of "electric": 0, 1, 2, 3, 4'):
+        finished.correlator("electric", 5)
 
 
 def test_analyze_needs_no_script(finished, tmp_path, capsys):
