@@ -105,7 +105,7 @@ def test_a_constant_abelian_field_stays_and_has_its_charge():
 
 
 def test_the_energy_at_weak_coupling_is_that_of_free_gluons():
-    """The flow damps each mode by exp(−t p²). Corrections of order g² and 1/V are below 0.5 %."""
+    """The flow damps each mode by exp(−t p²). This neglects terms of order g² and 1/V."""
     extent, beta, times = 12, 400, [0.125, 0.25]
     history = simulate(
         40,
