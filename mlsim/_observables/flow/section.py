@@ -23,7 +23,7 @@ CHARGE = "flow/charge/values"
 
 LARGEST_STEP = 0.15  # the scheme damps a mode only if step × p² < 2.51, and p² reaches 16
 _INTERVALS = 32  # between the default times, at most
-_STEP_WORK, _OBSERVING_WORK = 4.5, 2.5  # in sweeps
+_STEP_WORK, _OBSERVING_WORK = 4.2, 1.7  # in sweeps
 
 
 def datasets(dimensions: int) -> list[str]:
