@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import argparse
-import time
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from benchmarks import peer, workload
+from benchmarks import gain, peer, workload
+from benchmarks.gain import History
 from benchmarks.workload import measure, seconds
-from mlsim._analysis.estimates import chain_mean
 from mlsim._parameters import Parameters
 
 SU3 = {"size": [8, 8, 8, 8], "beta": 5.7}
@@ -19,17 +18,19 @@ SU2 = {"size": [12, 16, 16], "beta": 5.0, "colors": 2}
 TRANSVERSE = 1
 
 
-def parameters(lattice: dict[str, Any], r: int, **sections: Any) -> Parameters:
-    """Return the input for both correlators of one plaquette in the plane "xt"."""
-    chain = {"thermalization": 100, "updates": 1}
-    tube = {"separations": r, "transverse": TRANSVERSE}
-    return Parameters.from_dict({"lattice": lattice, "chain": chain, "flux_tube": tube} | sections)
+def tube(lattice: dict[str, Any], r: int) -> dict[str, Any]:
+    """Return the sections for both correlators of one plaquette in the plane "xt"."""
+    return {"lattice": lattice, "flux_tube": {"separations": r, "transverse": TRANSVERSE}}
 
 
 def compare(program: str | None, rounds: int) -> None:
     """Time the same updates in both programs: one of the lattice, and 32 of every slice."""
-    r = 4
-    given = partial(parameters, SU3, r, level=[{"thickness": 2, "samples": 32}])
+    r, chain = 4, {"thermalization": 100, "updates": 1}
+
+    def given(**sections: Any) -> Parameters:
+        levels = [{"thickness": 2, "samples": 32}]
+        return Parameters.from_dict(tube(SU3, r) | {"chain": chain, "level": levels} | sections)
+
     hits = {"method": "stochastic", "hits": peer.HITS}
     cases = {"analytic": given(), f"{peer.HITS} hits": given(multihit=hits)}
     chains = {name: workload.warm_chain(case) for name, case in cases.items()}
@@ -44,40 +45,15 @@ def compare(program: str | None, rounds: int) -> None:
         print(f"{name:12}{taken:8.3f} s{taken / times['analytic']:8.2f} times the first")
 
 
-def history(given: Parameters, count: int) -> tuple[dict[str, np.ndarray], float]:
-    """Return `count` measurements, and the CPU seconds that they took."""
-    chain, rows = workload.warm_chain(given), []
-
-    def steps() -> Any:
-        rows.append((yield from chain.advance()))
-
-    start = time.process_time()
-    for _ in range(count):
-        list(steps())
-    names = "lines", "plaquette", "disconnected", "connected"
-    series = {n: np.ravel([row[f"flux_tube/{n}/values"] for row in rows]) for n in names}
-    return series, time.process_time() - start
-
-
-def gain(lattice: dict[str, Any], r: int, level: dict[str, int], counts: tuple[int, int]) -> None:
-    """Print variance × time. Without levels ⟨P*P⟩ is lost, so ratios are expanded about ours."""
-    given = partial(parameters, lattice, r)
-    runs = {
-        "levels": history(given(level=[level]), counts[0]),
-        "averaged links": history(given(), counts[1]),
-        "plain": history(given(multihit={"method": "none"}), counts[1]),
-    }
-    means = {name: values.mean() for name, values in runs["levels"][0].items()}
-    print(f"{lattice}, r = {r}, d = {TRANSVERSE}, {level}")
+def ratios(history: History, best: History) -> dict[str, np.ndarray]:
+    """Without levels ⟨P*P⟩ may be lost, so the ratios are expanded about the `best` means."""
+    lines, scale = (one["flux_tube/lines/values"] for one in (history, best))
+    terms = {}
     for name in "disconnected", "connected":
-        ratio, costs = means[name] / means["lines"], {}
-        for case, (series, taken) in runs.items():
-            terms = ratio + (series[name] - ratio * series["lines"]) / means["lines"]
-            mean = chain_mean([terms - (name == "disconnected") * series["plaquette"]], [case])
-            costs[case] = mean.dvalue**2 * taken
-            print(f"  {name:14}{case:16}{mean.value:10.5f} +- {mean.dvalue:.5f} in {taken:4.1f} s")
-        for case in "averaged links", "plain":
-            print(f"  {name:14}gain over {case}: {costs[case] / costs['levels']:.3g}")
+        ratio = best[dataset := f"flux_tube/{name}/values"] / scale
+        terms[name] = np.ravel(ratio + (history[dataset] - ratio * lines) / scale)
+    terms["disconnected"] -= history["flux_tube/plaquette/values"].ravel()
+    return terms
 
 
 def main() -> None:
@@ -92,8 +68,8 @@ def main() -> None:
     arguments = parser.parse_args()
     print(workload.machine())
     if arguments.gain:
-        gain(SU3, 3, {"thickness": 2, "samples": 32}, (40, 200))
-        gain(SU2, 4, {"thickness": 3, "samples": 64}, (50, 500))
+        gain.compare(tube(SU3, 3), {"thickness": 2, "samples": 32}, (25, 80), ratios)
+        gain.compare(tube(SU2, 4), {"thickness": 3, "samples": 64}, (25, 150), ratios)
     else:
         compare(arguments.peer, arguments.rounds)
 

@@ -82,7 +82,7 @@ class FluxTube(Observable):
         profile = 2 * (axes - 1) * len(self.transverse) * len(self.planes)
         share = sum(len(geometry.planes(part)) for part in geometry.innermost) / geometry.extent
         transports = 2 * axes * (2 + bool(terms) * share * (profile + len(geometry.probes) + 2))
-        paths = 2 * axes * (max(self.separations) + max(self.transverse) + 6) if terms else 0
+        paths = 2 * axes * (max(self.separations) // 2 + max(self.transverse) + 6) if terms else 0
         kept = sum((axes + 5) * (n + 1) + terms + runs for n in thicknesses)
         fields = kept + (axes + 2) * max(thicknesses) + 10 * axes + paths + terms
         products = (terms + runs) * colors / 3 + _WEIGHT * weights * (3 / colors) ** 3
