@@ -67,6 +67,15 @@ def test_outermost_slices_that_another_observable_keeps_apart_give_the_same(leve
     assert_close(measured(LINKS, level=levels, wilson={"separations": [1], "times": [2]}), alone)
 
 
+def test_a_later_field_keeps_nothing_of_the_one_that_the_algebra_was_recorded_on():
+    sections = {"polyakov": None, "flux_tube": KEYS, "multihit": {"method": "analytic"}}
+    chain = new_chain(lattice={"size": LINKS.shape[:3], "colors": 2}, **sections)
+    measure(chain)
+    chain.field.assign(LINKS)
+    chain.updater.update = lambda *_: None
+    assert_same(measure(chain), measure_fixed(LINKS, **sections), 0)
+
+
 @pytest.mark.parametrize("name", ["disconnected", "connected"])
 def test_each_correlator_can_be_measured_alone(name):
     sections = {"level": HIERARCHIES["irregular"][0], "multihit": {"method": "analytic"}}
