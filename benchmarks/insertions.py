@@ -25,12 +25,12 @@ def ratios(history: History, best: History) -> dict[str, np.ndarray]:
 def main() -> None:
     print(workload.machine())
     su3 = {"lattice": {"size": [8, 8, 8, 8], "beta": 5.7}, "insertions": {"separations": R}}
-    gain.compare(su3, {"thickness": 2, "samples": 32}, (30, 100), ratios)
+    gain.compare(su3, {"thickness": 2, "samples": 32}, (24, 80), ratios)
     su2 = {
         "lattice": {"size": [12, 16, 16], "beta": 5.0, "colors": 2},
         "insertions": {"separations": R, "both_lines": "BzBz"},
     }
-    gain.compare(su2, {"thickness": 3, "samples": 32}, (30, 100), ratios)
+    gain.compare(su2, {"thickness": 3, "samples": 32}, (24, 80), ratios)
 
 
 if __name__ == "__main__":

@@ -137,7 +137,7 @@ class Insertions(Observable):
     def target(self, setup: Setup) -> Target:
         extent, *space = setup.lattice.size
         r = max(min(r, max(1, min(space) // 2 - 1)) for r in self.separations)
-        return Target(r * extent, Insertions(separations=(r,)), f"the inserted force at r = {r}")
+        return Target(r * extent, Insertions(separations=(r,)), f"F <P*P> at r = {r}")
 
     def meter(self, apparatus: Apparatus) -> Meter:
         from mlsim._fields.sampler import Sampler
