@@ -82,6 +82,8 @@ class HeavyQuarkAnalysis(Analysis):
                 "sector changes": entry("sector_changes"),
             }
             print_table("Polyakov loop in the real centre sector", [loop], columns)
+            if not plain["heavy_quark"]:
+                print("These data do not show a deconfined lattice, so there is no G = n / P.")
         columns = {"field": entry("field"), "tau": entry("time"), "G": estimate, "tau_int": tau}
         print_table("Heavy-quark correlators, bare", plain["heavy_quark"], columns)
 

@@ -119,11 +119,11 @@ def correlators(history):
 
 
 def test_levels_and_averaged_links_agree_with_the_plain_estimator_at_every_distance():
-    sections = {"lattice": {"size": [6, 24, 24], "colors": 2, "beta": 14}, **ALL}
-    chain = {"thermalization": 100, "updates": 2, "overrelaxation": 3}
+    sections = {"lattice": {"size": [6, 48, 48], "colors": 2, "beta": 14}, **ALL}
+    chain = {"thermalization": 60, "updates": 2, "overrelaxation": 3}
     levels = [{"thickness": [4, 2], "samples": 2}, {"thickness": 2, "samples": 2}]
-    plain, noise = correlators(simulate(300, chain=chain, multihit={"method": "none"}, **sections))
-    nested, error = correlators(simulate(80, chain=chain | {"seed": 2}, level=levels, **sections))
+    plain, noise = correlators(simulate(90, chain=chain, multihit={"method": "none"}, **sections))
+    nested, error = correlators(simulate(30, chain=chain | {"seed": 2}, level=levels, **sections))
     allowed = TOLERANCE * np.hypot(noise, error)
     assert (abs(nested - plain) < allowed).all(), (nested - plain) / allowed
     assert (allowed[:, 0] < 0.15 * abs(plain[:, 0])).all()
@@ -131,6 +131,7 @@ def test_levels_and_averaged_links_agree_with_the_plain_estimator_at_every_dista
 
 @pytest.mark.parametrize(("size", "colors"), [((6, 8, 8, 8), 3), ((6, 24, 24), 2)])
 def test_a_weak_coupling_gives_the_leading_order(size, colors):
+    """Neither the levels nor the link averages enter: this tests the signs and the factors."""
     beta, chain = 2000, {"thermalization": 50, "updates": 2, "overrelaxation": 2}
     lattice = {"size": size, "colors": colors, "beta": beta}
     values, errors = correlators(simulate(60, lattice=lattice, chain=chain, **ALL))
