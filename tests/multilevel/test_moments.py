@@ -38,8 +38,9 @@ def test_an_operator_that_reads_its_neighbours_avoids_the_boundaries(thicknesses
     moments.sample(SimpleNamespace(field=None), means, 1.0, 0)
     measured = moments.correlators({part.start: mean for part, mean in means.items()}, ["o"])
     assert (asked, planes.period) == (list(times), period)
-    assert {name: one.shape for name, one in measured.items()} == planes.shapes("o", 1)
     o = np.arange(1, 13)
+    stored = moments.plain_correlators(o.reshape(-1, 1, 1), ["o"]) | measured
+    assert {name: one.shape for name, one in stored.items()} == planes.shapes("o", 1)
     direct = np.array([o * np.roll(o, -tau) for tau in range(7)]).T.reshape(-1, period, 7).mean(0)
     np.testing.assert_allclose(measured["o/values"][..., 0, 0], direct * planes.usable)
 
