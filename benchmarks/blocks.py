@@ -8,6 +8,7 @@ from functools import partial
 from benchmarks import workload
 from benchmarks.rehearsal import Rehearsal
 from mlsim._chain import Chain
+from mlsim._multilevel.partition import Partition
 
 
 def per_link(chain: Chain) -> float:
@@ -21,15 +22,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=32)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--large", action="store_true", help="time 24^4 as well")
     arguments = parser.parse_args()
     print(f"SU(3), beta = 5.7 on {workload.machine()}")
     given = partial(workload.parameters, samples=arguments.samples)
     chains = {
         "12^4": workload.warm_chain(given()),
-        "24^4": workload.warm_chain(given((24, 24, 24, 24))),
         "12 x 6^3": workload.warm_chain(given((12, 6, 6, 6), (3,))),
-        "6^3 block of 12^4": workload.warm_chain(given(), Rehearsal(8)),
+        "6^3 block of 12^4": workload.warm_chain(given(), Rehearsal(8), Partition((2, 2, 2))),
     }
+    if arguments.large:
+        chains["24^4"] = workload.warm_chain(given((24, 24, 24, 24)))
     timers = {name: partial(per_link, chain) for name, chain in chains.items()}
     times = workload.medians(timers, arguments.rounds)
     for name, time in times.items():

@@ -49,6 +49,9 @@ def test_products_that_were_left_out_do_not_enter_the_correlator():
     planes = Planes(make_parameters(**sections(2)), reach=1)
     values = np.random.default_rng(1).normal(3, 0.1, (1, 50, 2, 7)) * planes.usable
     datasets = {"o/values": values[..., None, None], "o/means": np.zeros((1, 50, 2, 1))}
+    plain = np.random.default_rng(2).normal(3, 1, (1, 50, 1, 7, 1, 1))
+    datasets |= {"o/plain/values": plain, "o/plain/means": np.zeros((1, 50, 1, 1))}
     data = Measurements([stored_run(datasets, **sections(2))])
     matrices = correlator_matrices(data, "o", vacuum=True, reach=1)
-    assert {tau: round(m[0, 0].value) for tau, m in matrices.items()} == {0: 3, 2: 3, 4: 3, 6: 3}
+    assert {tau: round(m[0, 0].value) for tau, m in matrices.items()} == dict.fromkeys(range(7), 3)
+    assert [tau for tau, m in matrices.items() if m[0, 0].dvalue < 0.03] == [0, 2, 4, 6]
