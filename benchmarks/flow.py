@@ -8,7 +8,7 @@ from functools import partial
 
 from benchmarks import workload
 from benchmarks.workload import medians, seconds
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._observables.flow.integrator import WilsonFlow
 from mlsim._observables.flow.measure import FlowMeter
 

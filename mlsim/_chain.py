@@ -8,7 +8,7 @@ import numpy as np
 
 from mlsim._input.setup import Setup, keeps_outermost
 from mlsim._lattice.decomposition import Block
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._multilevel import frames, hierarchy
 from mlsim._multilevel.dealing import Dealer, SliceTeam
 from mlsim._multilevel.partition import Batching, Partition

@@ -4,7 +4,7 @@ import numpy as np
 
 from mlsim._chain import Engine
 from mlsim._lattice.decomposition import Block
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._multilevel.partition import Partition
 from mlsim._parallel import Team
 from mlsim._update.generator import Generator

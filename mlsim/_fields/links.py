@@ -10,7 +10,7 @@ from mlsim._fields import kernels
 from mlsim._fields.exactness import Content
 from mlsim._fields.field import Field
 from mlsim._fields.space import Space
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._update.multihit import Multihit
 from mlsim._update.smearing import Smearing
 from mlsim._update.sweeps import Updater

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable
 from mlsim._fields.links import Links, Smearer
 from mlsim._fields.slice import Slice
 from mlsim._fields.space import Space
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._multilevel.hierarchy import TimeSlice
 from mlsim._update.multihit import Multihit
 from mlsim._update.sweeps import Updater

@@ -12,8 +12,8 @@ import numpy as np
 
 from mlsim._fields import kernels
 from mlsim._fields.exactness import Content
-from mlsim._lattice.field import Lattice
 from mlsim._lattice.gather import Gather, plan_gather
+from mlsim._lattice.gauge_field import Lattice
 from mlsim._parallel import Exchange
 from mlsim._simd.host import aligned_zeros
 from mlsim._simd.kernel import kernel
@@ -142,7 +142,7 @@ def _kernels(width: int) -> Callable[[Callable[..., None], int], Callable[..., N
 
 
 class _LaneShift:
-    """A `Shift` of planes in the lane layout. The sites for each rank travel in whole vectors."""
+    """A `Shift` of planes in vector lanes. The sites for each rank travel in whole vectors."""
 
     def __init__(self, space: Space, offset: Offset) -> None:
         lattice, width = space.lattice, space.width

@@ -13,7 +13,7 @@ import numpy as np
 
 from mlsim._fields import lie
 from mlsim._fields.space import Space
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._lattice.stencil import Theory, Tour, sites
 from mlsim._simd.control import loop, where
 from mlsim._simd.kernel import kernel

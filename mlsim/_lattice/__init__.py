@@ -1,1 +1,1 @@
-"""Geometry, decomposition, field layout and halos."""
+"""Geometry, blocks, vector lanes and halos."""

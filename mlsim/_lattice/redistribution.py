@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mlsim._lattice.field import Lattice
+from mlsim._lattice.gauge_field import Lattice
 
 Index = Callable[[Lattice, np.ndarray], Any]
 

@@ -14,7 +14,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 import numpy as np
 
 from mlsim._lattice.decomposition import Block, Extents
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._lattice.redistribution import Redistribution, by_lane, by_site
 from mlsim._multilevel import frames
 from mlsim._multilevel.cost import LARGE

@@ -23,7 +23,7 @@ from mlsim._input.setup import Setup
 from mlsim._multilevel.hierarchy import TimeSlice, levels
 
 if TYPE_CHECKING:
-    from mlsim._lattice.field import GaugeField
+    from mlsim._lattice.gauge_field import GaugeField
     from mlsim._update.sweeps import Updater
 
     PlaneValues = Callable[[GaugeField, list[int]], Mapping[int, np.ndarray]]

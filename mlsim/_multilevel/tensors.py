@@ -219,8 +219,8 @@ def _add_outer_products(
     """Add the sum over k < count of left[k, i] right[k, j] to total[i, j]; all are complex."""
     rows, reals = total.shape
     tile = max(n for n in range(1, _MOST_ROWS + 1) if rows % n == 0)
-    for group in loop(rows // tile):
-        tile_rows = [group * tile + i for i in range(tile)]
+    for band in loop(rows // tile):
+        tile_rows = [band * tile + i for i in range(tile)]
         for column, lanes in _pieces(reals, width):
             sums = Variable(tuple(total.vector((i, column), lanes) for i in tile_rows))
             for k in loop(count):

@@ -13,7 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mlsim._lattice.field import Lattice
+from mlsim._lattice.gauge_field import Lattice
 from mlsim._lattice.shift import Shift
 from mlsim._multilevel import tensors
 from mlsim._multilevel.displacements import Vector, adjacent, line_batch

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 from mlsim._input.setup import Setup
-from mlsim._lattice.field import Lattice
+from mlsim._lattice.gauge_field import Lattice
 from mlsim._multilevel.displacements import displacements
 from mlsim._multilevel.hierarchy import levels
 from mlsim._multilevel.two_link import TwoLink

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._multilevel.displacements import Vector
 from mlsim._multilevel.recursion import Factors, Operator
 from mlsim._snapshot import Snapshot

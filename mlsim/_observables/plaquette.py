@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._lattice.stencil import Theory, Tour, sites
 from mlsim._simd.memory import Array
 

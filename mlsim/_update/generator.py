@@ -6,7 +6,7 @@ import copy
 
 import numpy as np
 
-from mlsim._lattice.field import Lattice
+from mlsim._lattice.gauge_field import Lattice
 from mlsim._rng import philox, ranlux
 from mlsim._simd.host import aligned_zeros
 from mlsim._snapshot import SiteData

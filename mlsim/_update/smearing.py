@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._lattice.group import reunitarized
 from mlsim._lattice.stencil import LinkSet, Theory, Tour, sites
 from mlsim._simd.algebra import Complex, Matrix

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._lattice.halo import HaloTables, swept_sites
 from mlsim._lattice.stencil import LinkSet, Theory, Tour
 from mlsim._simd.control import loop

@@ -11,7 +11,7 @@ from mlsim._fields.product import SliceProduct
 from mlsim._fields.sampler import Sampler
 from mlsim._fields.tensor import outer
 from mlsim._lattice.decomposition import Block, possible_grids
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._parallel import world
 from mlsim._update.multihit import Multihit
 from tests import reference

@@ -7,7 +7,7 @@ import pytest
 
 from mlsim._chain import Engine
 from mlsim._input.setup import Needs, Setup
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._multilevel.cost import memory_per_rank
 from mlsim._multilevel.partition import Partition
 from mlsim._multilevel.speed import Model

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._multilevel.displacements import Vector, orientations
 from mlsim._multilevel.hierarchy import TimeSlice
 from mlsim._multilevel.tensors import Pairs

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from mlsim._fields import lie
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._lattice.group import complete, reunitarized
 from mlsim._lattice.stencil import Theory, Tour, sites
 from mlsim._simd.algebra import Matrix

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mlsim._fields.strength import FieldStrength
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._observables.flow.integrator import WilsonFlow
 from mlsim._observables.flow.plaquettes import plaquette_energy
 from mlsim._observables.flow.section import CHARGE, CLOVER, PLAQUETTE, datasets

@@ -19,7 +19,7 @@ from mlsim._fields.slice import Slice
 from mlsim._fields.tape import Tape
 from mlsim._fields.tensor import Tensor, outer
 from mlsim._fields.weighted import Weighted, WeightedAccumulator, weighted
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._multilevel import tensors
 from mlsim._multilevel.displacements import Vector
 from mlsim._multilevel.hierarchy import TimeSlice

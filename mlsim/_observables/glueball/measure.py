@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._lattice.stencil import Theory, Tour, sites
 from mlsim._multilevel.moments import Moments, Planes
 from mlsim._observables.meter import Averages, Measurement, Meter

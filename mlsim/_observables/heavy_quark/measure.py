@@ -16,7 +16,7 @@ from mlsim._fields import storage
 from mlsim._fields.field import Field, means
 from mlsim._fields.sampler import Sampler
 from mlsim._fields.slice import Slice
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._multilevel.hierarchy import TimeSlice
 from mlsim._multilevel.pool import Pool
 from mlsim._observables.heavy_quark import channels, segments

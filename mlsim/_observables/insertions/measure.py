@@ -13,7 +13,7 @@ from mlsim._fields.sampler import Sampler
 from mlsim._fields.slice import Slice
 from mlsim._fields.tape import Tape
 from mlsim._fields.tensor import Tensor, outer
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._multilevel import tensors
 from mlsim._multilevel.displacements import Vector
 from mlsim._multilevel.hierarchy import TimeSlice

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._multilevel import tensors
 from mlsim._multilevel.displacements import Vector, orientations
 from mlsim._multilevel.two_link import TwoLink

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mlsim._fields.strength import FieldStrength
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._multilevel.moments import Moments, Planes
 from mlsim._observables.meter import Averages, Measurement, Meter
 from mlsim._observables.stress.section import ACTION_DENSITY, BULK, SHEAR, TENSOR

@@ -20,7 +20,7 @@ from mlsim._fields.product import SliceProduct
 from mlsim._fields.sampler import Sampler
 from mlsim._fields.slice import Slice
 from mlsim._fields.tensor import Tensor
-from mlsim._lattice.field import GaugeField
+from mlsim._lattice.gauge_field import GaugeField
 from mlsim._multilevel.hierarchy import TimeSlice
 from mlsim._multilevel.moments import Moments, Planes
 from mlsim._observables.apparatus import Apparatus

@@ -25,7 +25,7 @@ from mlsim._fields.slice import Slice
 from mlsim._fields.tensor import Tensor, outer
 from mlsim._input.setup import Setup
 from mlsim._lattice.decomposition import Block
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._multilevel.hierarchy import levels
 from mlsim._multilevel.moments import Planes
 from mlsim._observables.user import calling

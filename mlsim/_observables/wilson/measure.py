@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mlsim._lattice.field import GaugeField, Lattice
+from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._lattice.shift import Shift
 from mlsim._multilevel import tensors
 from mlsim._multilevel.displacements import Vector
