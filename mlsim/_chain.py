@@ -82,7 +82,8 @@ class Chain:
         if self._settings.start == "hot":
             for tick in range(_HOT_SWEEPS):
                 Updater(self.field, 0, rng).heatbath(engine.lattice.all_links, tick)
-        self.updater = Updater(self.field, engine.parameters.lattice.beta, rng)
+        beta = engine.parameters.lattice.beta
+        self.updater = Updater(self.field, beta, rng, self._settings.reflection)
         self.measured = 0
         self._tick = _HOT_SWEEPS
         self._updates = 0  # of the whole lattice, since the last measurement
@@ -117,7 +118,7 @@ class Chain:
         updates = settings.updates if self.measured else settings.thermalization
         while not settings.configurations and self._updates < updates:
             self.updater.update(engine.lattice.all_links, settings, self._tick)
-            self._tick += settings.heatbath
+            self._tick += self.updater.ticks(settings)
             self._updates += 1
             yield
 

@@ -15,13 +15,13 @@ TOLERANCE = 3.5
 """In standard deviations, for every comparison of a simulation with anything else."""
 
 
-def updater_for(links, beta=5.7, rng="philox", width=None):
+def updater_for(links, beta=5.7, rng="philox", width=None, reflection="subgroups"):
     """Return an updater on one rank whose field holds `links`."""
     size = links.shape[:-3]
     lattice = Lattice(Block(size, (1,) * (len(size) - 1)), links.shape[-1], Team(), width)
     field = GaugeField(lattice)
     field.assign(links)
-    return Updater(field, beta, Generator(lattice, rng, seed=1))
+    return Updater(field, beta, Generator(lattice, rng, seed=1), reflection)
 
 
 def links_of(field):

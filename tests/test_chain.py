@@ -20,7 +20,7 @@ EVERYTHING = {
     "lattice": {"size": [6, 12, 4, 8]},
     "chain": {"start": "hot"},
     "level": [
-        {"thickness": [4, 2], "samples": 2, "overrelaxation": 1},
+        {"thickness": [4, 2], "samples": 2, "overrelaxation": 1, "temporal": 1},
         {"thickness": [2, 1, 1, 2], "samples": 2, "overrelaxation": 1, "heatbath_every": 2},
     ],
     "polyakov": {"separations": [1, 3, [3, 2, 0]]},
@@ -28,7 +28,7 @@ EVERYTHING = {
     "glueball": {"channels": ["A1++", "T2++"], "smearing": [0, 2]},
 }
 RANLUX_HITS = EVERYTHING | {
-    "chain": {"rng": "ranlux"},
+    "chain": {"rng": "ranlux", "reflection": "full"},
     "multihit": {"method": "stochastic", "hits": 2},
 }
 SU2_3D = EVERYTHING | {
@@ -38,7 +38,8 @@ SU2_3D = EVERYTHING | {
 }
 SU4 = {
     "lattice": {"size": [4, 12, 4, 8], "colors": 4, "beta": 10.6},
-    "level": [{"thickness": 2, "samples": 3}],
+    "chain": {"reflection": "full"},
+    "level": [{"thickness": 2, "samples": 3, "temporal": 1}],
     "multihit": {"hits": 2},
 }
 INPUTS = {"everything": EVERYTHING, "ranlux": RANLUX_HITS, "su2-3d": SU2_3D, "su4": SU4}
@@ -146,8 +147,13 @@ def test_batching_slices_changes_nothing(sections, monkeypatch):
     assert_same(results[2], results[0], 1e-14)
 
 
-def test_no_link_uses_a_tick_twice(monkeypatch):
+@pytest.mark.parametrize("reflection", ["subgroups", "full"])
+def test_no_link_uses_a_tick_twice(monkeypatch, reflection):
     used = []
+
+    def overrelax(self, links, count, tick):
+        for sweep in range(count * (reflection == "full")):
+            heatbath(self, links, tick + sweep)
 
     def heatbath(self, links, tick):
         used.extend((t, mu, tick) for t, mu in links.visited)
@@ -156,10 +162,14 @@ def test_no_link_uses_a_tick_twice(monkeypatch):
         used.extend((t, 0, tick + hit) for t in times for hit in range(self.ticks))
 
     monkeypatch.setattr(sweeps.Updater, "heatbath", heatbath)
+    monkeypatch.setattr(sweeps.Updater, "overrelax", overrelax)
     monkeypatch.setattr(multihit.Multihit, "write_lines", write_lines)
-    levels = [{"thickness": d, "samples": 2, "updates": 2, "heatbath": 2} for d in (4, 2, 1)]
+    mix = {"samples": 2, "updates": 2, "heatbath": 2, "heatbath_every": 3, "temporal": 2}
+    levels = [{"thickness": d} | mix for d in (4, 2, 1)]
     chain = new_chain(
-        chain={"start": "hot", "heatbath": 3}, level=levels, multihit={"method": "stochastic"}
+        chain={"start": "hot", "heatbath": 3, "reflection": reflection},
+        level=levels,
+        multihit={"method": "stochastic"},
     )
     measure(chain), measure(chain)
     assert len(set(used)) == len(used) > 1000
@@ -168,7 +178,7 @@ def test_no_link_uses_a_tick_twice(monkeypatch):
 def test_the_heatbath_comes_in_every_nth_update_of_each_average(monkeypatch):
     done = []
     monkeypatch.setattr(sweeps.Updater, "heatbath", lambda *_: done.append("H"))
-    monkeypatch.setattr(sweeps.Updater, "overrelax", lambda _, __, n: done.append("o" * n))
+    monkeypatch.setattr(sweeps.Updater, "overrelax", lambda _, __, n, tick: done.append("o" * n))
     inner = {"thickness": 2, "samples": 4, "updates": 2, "overrelaxation": 1, "heatbath_every": 3}
     outer = {"thickness": 4, "samples": 2, "overrelaxation": 0}
     sections = {"chain": {"thermalization": 0}, "level": [outer, inner]}

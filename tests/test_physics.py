@@ -85,6 +85,10 @@ ESTIMATORS = {
     "irregular": {"level": [level([1, 1, 2], 2), level(1, 2)]},
     "ranlux": {"level": [level(2, 3)], "multihit": HITS, "chain": CHAIN | {"rng": "ranlux"}},
     "rare heatbath": {"level": [level(2, 4) | {"heatbath_every": 3}]},
+    "full reflection": {
+        "level": [level(2, 4) | {"overrelaxation": 1, "temporal": 1, "heatbath_every": 4}],
+        "chain": CHAIN | {"reflection": "full"},
+    },
 }
 
 

@@ -58,7 +58,7 @@ def _sampling(parameters: Setup) -> str:
     schedule = (
         None if chain.configurations else (chain.updates, chain.heatbath, chain.overrelaxation)
     )
-    return repr((schedule, parameters.levels, parameters.multihit))
+    return repr((schedule, chain.reflection, parameters.levels, parameters.multihit))
 
 
 def _count(runs: Sequence[StoredRun]) -> int:

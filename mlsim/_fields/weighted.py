@@ -15,7 +15,7 @@ from mlsim._fields import exactness, kernels
 from mlsim._fields.field import Field, settled
 from mlsim._fields.sizes import weighted_batch
 from mlsim._fields.space import Space
-from mlsim._multilevel.tensors import _pieces, _times_i
+from mlsim._multilevel.tensors import row_vectors, times_i
 from mlsim._simd.control import Variable, loop, when
 from mlsim._simd.host import vector_width
 from mlsim._simd.kernel import kernel
@@ -116,7 +116,7 @@ def _add_weighted(
     """Form the products of one site, with the indices (αγ)(βδ), and add them up for each piece."""
     products = Array.local(np.float64, weighted_batch(2**30, n), n, n, n, 2 * n)
     left, right = (side.reshape(*side.shape[:2], n, 2 * n) for side in (left, right))
-    blocks, columns = products.reshape(-1, n, 2 * n**3), _pieces(2 * n**3, width)
+    blocks, columns = products.reshape(-1, n, 2 * n**3), row_vectors(2 * n**3, width)
     for slot in loop(sites.shape[0]):
         x = sites[slot]
         with when(x >= 0):
@@ -127,7 +127,7 @@ def _add_weighted(
                     for alpha in loop(n):
                         a = [left[sample, x, alpha, k].to(np.float64) for k in range(2 * n)]
                         for beta in range(n):
-                            product = b * a[2 * beta] + _times_i(b) * a[2 * beta + 1]
+                            product = b * a[2 * beta] + times_i(b) * a[2 * beta + 1]
                             products[sample, alpha, gamma, beta] = product
             for piece in loop(means.shape[0]):
                 mean = means[piece, x].reshape(n, 2 * n**3)

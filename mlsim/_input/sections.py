@@ -4,7 +4,7 @@ What depends on another section, defaults included, is settled by `Parameters`.
 """
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, PlainSerializer
 from pydantic import BeforeValidator as Read
@@ -93,6 +93,8 @@ class Chain(Section):
     updates: Count = 20
     heatbath: Annotated[int, Read(whole(1, 1000))] = 1
     overrelaxation: Sweeps = 5
+    reflection: Annotated[str, Read(choice("subgroups", "full"))] = "subgroups"
+    temporal: ClassVar[int] = 0  # only levels sweep the time-like links alone
     start: Annotated[str, Read(_start)] = "cold"
     seed: Annotated[int, Read(whole(0, 2**63 - 1))] = 1
     rng: Annotated[str, Read(choice("philox", "ranlux"))] = "philox"
@@ -111,6 +113,7 @@ class Level(Section):
     heatbath: Sweeps = 1
     overrelaxation: Sweeps = 5
     heatbath_every: PositiveCount = 1
+    temporal: Sweeps = 0
 
 
 class Multihit(Section):

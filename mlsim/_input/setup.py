@@ -99,4 +99,4 @@ def keeps_outermost(setup: Setup) -> bool:
 
 def multihit_work(setup: Setup) -> float:
     """Return the time for the average over one link, in link updates."""
-    return {"analytic": 4, "stochastic": setup.multihit.hits, "none": 0.2}[setup.multihit.method]
+    return {"analytic": 1.5, "stochastic": setup.multihit.hits, "none": 0.2}[setup.multihit.method]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from mlsim._simd.algebra import Matrix, Row, cross, dot, total
+from mlsim._simd.values import Real
 
 
 def complete(rows: Sequence[Row]) -> Matrix:
@@ -22,11 +23,29 @@ def product(first: Matrix, *others: Matrix) -> Matrix:
 
 def reunitarized(link: Matrix) -> Matrix:
     """Remove the rounding errors of a link: Gram–Schmidt to first order."""
+
+    def normalized(row: Row, norm2: Real) -> Row:
+        correction = 0.5 - 0.5 * norm2
+        return [entry + entry * correction for entry in row]
+
+    return _gram_schmidt(link, normalized)
+
+
+def orthonormalized(matrix: Matrix) -> Matrix:
+    """Return the matrix of SU(N) that Gram–Schmidt makes of the first N − 1 rows."""
+
+    def normalized(row: Row, norm2: Real) -> Row:
+        factor = 1 / norm2.sqrt()
+        return [(entry * factor).rounded() for entry in row]
+
+    return _gram_schmidt(matrix, normalized)
+
+
+def _gram_schmidt(matrix: Matrix, normalized: Callable[[Row, Real], Row]) -> Matrix:
     done: list[Row] = []
-    for row in link[:-1]:
+    for row in matrix[:-1]:
         for earlier in done:
             overlap = dot(row, earlier).rounded()
             row = tuple(a - overlap * b for a, b in zip(row, earlier, strict=True))
-        correction = 0.5 - 0.5 * total(entry.norm2() for entry in row)
-        done.append([entry + entry * correction for entry in row])
+        done.append(normalized(row, total(entry.norm2() for entry in row)))
     return complete(done)

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlsim._lattice.gather import gather
-from mlsim._lattice.group import complete, product
+from mlsim._lattice.group import product
 from mlsim._lattice.lanes import Neighbours
+from mlsim._lattice.stored import StoredLink, add_product, load_rows, store_rows
 from mlsim._simd.algebra import Matrix
 from mlsim._simd.control import Variable, loop, where
 from mlsim._simd.memory import Array
-from mlsim._simd.values import Integer, Real, constant
+from mlsim._simd.values import Integer, Mask, Real, constant
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class Theory:
     def reals(self) -> int:
         """How many numbers are stored per link."""
         return 2 * self.colors * (self.colors - 1)
+
+    @property
+    def cramped(self) -> bool:
+        """Whether two links overflow the 16 vector registers of AVX2. Other CPUs have 32."""
+        return self.width == 8 and 2 * self.reals > 16
 
     def real(self, number: float) -> Real:
         """Return `number` as a float32 in every lane."""
@@ -102,14 +108,17 @@ class Site:
         """Loop over the (t, mu) of the link set."""
         return _pairs(self._links.visited, 0, self._links.visited.shape[0])
 
+    def occupied(self) -> Mask:
+        """Return the lanes that hold a site."""
+        return self.local_site.load(self.theory.width) >= 0
+
     def summand(self, values: Real) -> Real:
         """Return `values` in float64, with 0 in the lanes that hold no site."""
-        used = self.local_site.load(self.theory.width) >= 0
-        return where(used, values, 0).to(np.float64)
+        return where(self.occupied(), values, 0).to(np.float64)
 
     def link(self, t: Integer, mu: Integer) -> Matrix:
         """Return U_mu(t, x)."""
-        return self._link(self._planes(t)[1], self.vector, mu)
+        return self._link(self._planes(t)[1], self.vector, mu).load()
 
     def store(self, t: Integer, mu: Integer, link: Matrix, field: Array | None = None) -> None:
         """Set U_mu(t, x), in another `field` if one is given."""
@@ -119,27 +128,23 @@ class Site:
 
     def forward_staple(self, t: Integer, mu: Integer, nu: Integer) -> Matrix:
         """Return U_nu(x) U_mu(x + nu) U_nu(x + mu)†."""
-        _, now, later = self._planes(t)
-        return product(
-            self._link(now, self.vector, nu),
-            self._link(where(nu.equals(0), later, now), self._around[nu, 0], mu),
-            self._link(where(mu.equals(0), later, now), self._around[mu, 0], nu).H,
-        )
+        return product(*(link.load() for link in self._forward(t, mu, nu)))
 
     def backward_staple(self, t: Integer, mu: Integer, nu: Integer) -> Matrix:
         """Return U_nu(x − nu)† U_mu(x − nu) U_nu(x − nu + mu)."""
-        earlier, now, later = self._planes(t)
-        back = where(nu.equals(0), earlier, now)
-        across = where(nu.equals(0), earlier, where(mu.equals(0), later, now))
-        return product(
-            self._link(back, self._around[0, nu], nu).H,
-            self._link(back, self._around[0, nu], mu),
-            self._link(across, self._around[mu, nu], nu),
-        )
+        return product(*(link.load() for link in self._backward(t, mu, nu)))
 
     def staples(self, t: Integer, mu: Integer, first_direction: int = 0) -> Matrix:
         """Return the sum S of the staples. The link's weight is exp((β/N) Re tr U S†)."""
-        staples = Variable(self.theory.unit(0))
+        theory = self.theory
+        if theory.cramped:
+            total = Array.local(np.float32, theory.colors, 2 * theory.colors, theory.width)
+            store_rows(total, theory.unit(0))
+            for nu in self.other_directions(mu, first_direction):
+                add_product(total, *self._forward(t, mu, nu))
+                add_product(total, *self._backward(t, mu, nu))
+            return load_rows(total)
+        staples = Variable(theory.unit(0))
         for nu in self.other_directions(mu, first_direction):
             staples.value += self.forward_staple(t, mu, nu)
             staples.value += self.backward_staple(t, mu, nu)
@@ -150,18 +155,35 @@ class Site:
         for k in loop(first_direction, self.theory.dimensions - 1):
             yield where(k < mu, k, k + 1)
 
+    def _forward(self, t: Integer, mu: Integer, nu: Integer) -> tuple[StoredLink, ...]:
+        _, now, later = self._planes(t)
+        return (
+            self._link(now, self.vector, nu),
+            self._link(where(nu.equals(0), later, now), self._around[nu, 0], mu),
+            self._link(where(mu.equals(0), later, now), self._around[mu, 0], nu).H,
+        )
+
+    def _backward(self, t: Integer, mu: Integer, nu: Integer) -> tuple[StoredLink, ...]:
+        earlier, now, later = self._planes(t)
+        back = where(nu.equals(0), earlier, now)
+        across = where(nu.equals(0), earlier, where(mu.equals(0), later, now))
+        return (
+            self._link(back, self._around[0, nu], nu).H,
+            self._link(back, self._around[0, nu], mu),
+            self._link(across, self._around[mu, nu], nu),
+        )
+
     def _planes(self, t: Integer) -> list[Integer]:
         """Return the numbers of the first links at t − 1, t and t + 1."""
         extent, vectors = self._field.shape[:2]
         times = where(t.equals(0), extent, t) - 1, t, where(t + 1 < extent, t + 1, 0)
         return [time * (vectors * self.theory.dimensions) for time in times]
 
-    def _link(self, plane: Integer, vector: Integer, mu: Integer) -> Matrix:
+    def _link(self, plane: Integer, vector: Integer, mu: Integer) -> StoredLink:
         theory = self.theory
         number = plane + vector.to(np.int64) * theory.dimensions + mu
-        stored = self._field.reshape(-1, theory.reals, theory.width)[number]
-        reals = [stored[k].load(theory.width) for k in range(theory.reals)]
-        return complete(Matrix.from_reals(reals, theory.colors))
+        shape = theory.colors - 1, 2 * theory.colors, theory.width
+        return StoredLink(self._field.reshape(-1, *shape)[number])
 
 
 def sites(theory: Theory, tour: Tour) -> Iterator[Site]:

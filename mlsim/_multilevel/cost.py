@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from mlsim._input.setup import Setup, all_needs, keeps_outermost
 from mlsim._lattice.decomposition import Block
 from mlsim._multilevel.displacements import adjacent, displacements, line_batch
-from mlsim._multilevel.hierarchy import Level, TimeSlice, interior, levels, with_boundaries
+from mlsim._multilevel.hierarchy import Level, TimeSlice, levels, with_boundaries
 from mlsim._multilevel.partition import Batching, Partition
 
 LARGE = 48 << 20
@@ -23,8 +23,8 @@ def link_updates(setup: Setup) -> tuple[int, int]:
     per_update = sweeps * len(size) * math.prod(size)
     per_measurement, samples = chain.updates * per_update, 1
     for level in levels(setup):
-        links = len(interior(level.slices, len(size))) * math.prod(size[1:])
-        per_measurement += samples * level.sweeps * links
+        links = level.link_updates(level.slices, len(size)) * math.prod(size[1:])
+        per_measurement += samples * links
         samples *= level.samples
     return (chain.thermalization - chain.updates) * per_update, per_measurement
 

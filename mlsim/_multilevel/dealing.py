@@ -86,7 +86,7 @@ class Dealer:
         lattice, generator = team.lattice, updater.generator.moved(team.lattice)
         alone = Partition(lattice.block.grid)
         batching = Batching(recursion.levels, lattice.size, lattice.theory.colors, alone)
-        own = Updater(team.field, updater.beta, generator)
+        own = Updater(team.field, updater.beta, generator, updater.reflection)
         worker = Recursion(recursion.levels, self._operators, own, batching)
         times = [with_boundaries(hand, lattice.size[0]) for hand in hands]
         for t in times[team.number]:

@@ -24,6 +24,7 @@ class Level:
     heatbath: int
     overrelaxation: int
     heatbath_every: int = 1
+    temporal: int = 0
 
     def schedule(self, sample: int, update: int) -> Level:
         """Return the sweeps of one update. The first one of an average has its heatbath."""
@@ -33,10 +34,21 @@ class Level:
 
     @property
     def sweeps(self) -> int:
-        """How many sweeps one average takes."""
+        """How many sweeps over all links of its slice one average takes."""
         updates = self.samples * self.updates
         with_heatbath = math.ceil(updates / self.heatbath_every)
         return with_heatbath * self.heatbath + updates * self.overrelaxation
+
+    @property
+    def temporal_sweeps(self) -> int:
+        """How many it takes over the time-like links alone."""
+        return self.samples * self.updates * self.temporal
+
+    def link_updates(self, slices: Sequence[TimeSlice], dimensions: int) -> int:
+        """Return how many links are updated at each spatial site, in an average over `slices`."""
+        planes = sum(map(len, slices))
+        links = dimensions * planes - (dimensions - 1) * len(slices)
+        return self.sweeps * links + self.temporal_sweeps * planes
 
     def within(self, times: range) -> list[TimeSlice]:
         """Return the slices that begin at `times`."""
@@ -64,6 +76,7 @@ def levels(setup: Setup) -> list[Level]:
             level.heatbath,
             level.overrelaxation,
             level.heatbath_every,
+            level.temporal,
         )
         for level in setup.levels
     ]

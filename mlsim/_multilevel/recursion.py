@@ -107,7 +107,7 @@ class Recursion:
         if depth == len(self.levels):
             return sum(operator.ticks for operator in self.operators)
         level = self.levels[depth]
-        return level.samples * (level.updates * level.heatbath + self.ticks(depth + 1))
+        return level.samples * (level.updates * self.updater.ticks(level) + self.ticks(depth + 1))
 
     def run(self, tick: int) -> Generator[None, None, dict[int, Factors]]:
         """Return, by first time, the product of the outermost averages, or those averages."""
@@ -130,7 +130,7 @@ class Recursion:
         while (position := min((f.sample, f.update) for f in frames))[0] < level.samples:
             sample, update = position
             batch = [frame for frame in frames if (frame.sample, frame.update) == position]
-            now = tick + sample * ticks_per_sample + update * level.heatbath
+            now = tick + sample * ticks_per_sample + update * self.updater.ticks(level)
             if update < level.updates:
                 links = moving(tuple(frame.part for frame in batch))
                 self.updater.update(links, level.schedule(sample, update), now)

@@ -122,10 +122,11 @@ class Model:
     def _average(self, partition: Partition, depth: int, slices: Sequence[TimeSlice]) -> float:
         level, rate, d = self._levels[depth], self._rates(partition), len(self._size)
         planes = sum(map(len, slices))
-        seconds = level.sweeps * (rate.sweep + (d * planes - (d - 1) * len(slices)) * rate.link)
+        seconds = (level.sweeps + level.temporal_sweeps) * rate.sweep
+        seconds += level.link_updates(slices, d) * rate.link
         if depth + 1 < len(self._levels):
             return seconds + level.samples * self._multiply(partition, depth + 1, slices)
-        tensors = rate.sites * self._factor_bytes * _BYTE / 16
+        tensors = rate.sites * self._factor_bytes * _BYTE / 32
         sample = planes * self._sample * rate.alone + len(slices) * (3 * _CALL + tensors)
         return seconds + level.samples * sample
 

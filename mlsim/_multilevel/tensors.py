@@ -5,28 +5,19 @@ Here the lanes run along a row of the result, so the two factors can sit at any 
 
 from __future__ import annotations
 
-import itertools
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlsim._multilevel.displacements import LONGEST_BATCH
 from mlsim._simd.control import Variable, loop, when, where
 from mlsim._simd.host import vector_width
 from mlsim._simd.kernel import kernel
 from mlsim._simd.memory import Array
 from mlsim._simd.values import Integer, Real, constant
 
-_MOST_ROWS = 12  # accumulators at a time; with their operands they fit 16 registers
+MOST_ROWS = 12  # accumulators at a time; with their operands they fit 16 registers
 _STAGED = 1024  # complex numbers of left factors that wait in the first-level cache
-
-
-class Pairs(NamedTuple):
-    """Displacements that are worked on together, so that each site's lines are read once."""
-
-    rows: Any  # [displacement]: its place in the means
-    partners: Any  # [displacement, x]: as `Shift.partner`
 
 
 class Terms(NamedTuple):
@@ -39,31 +30,13 @@ class Terms(NamedTuple):
     partners: Any  # [row, x]: the place in the own matrices, and after them in the fetched ones
 
 
-def add_two_link(
-    means: np.ndarray,
-    weight: float,
-    count: int,
-    left: np.ndarray,
-    right: tuple[np.ndarray, np.ndarray],
-    pairs: Pairs,
-) -> None:
-    """Add weight × left[x]* ⊗ right[x + r], eq. (3.2), for `count` samples to means[r, x].
-
-    Lines are (site, sample, N, N) complex64, and `right` is the block's with the fetched ones.
-    Samples are added one by one, so the result does not depend on how they were batched.
-    """
-    run = kernel(_add_two_link, left.shape[-1], vector_width() // 2)
-    own, fetched = (lines.view(np.float32) for lines in right)
-    run(means.view(np.float64), weight, count, left.view(np.float32), own, fetched, pairs)
-
-
 def add_outer(
     means: np.ndarray, count: int, own: np.ndarray, fetched: np.ndarray, terms: Terms
 ) -> None:
     """Add `terms` for `count` samples to means[piece, x], with the indices of `numpy.kron`.
 
-    The matrices are (place, sample, n, n) complex64. As in `add_two_link`, the result does not
-    depend on how the samples were batched.
+    The matrices are (place, sample, n, n) complex64. Samples are added one by one, so the result
+    does not depend on how they were batched.
     """
     order, colors = terms.operands.shape[1], own.shape[-1]
     run = kernel(_add_outer, order, colors, vector_width() // 2)
@@ -79,36 +52,6 @@ def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None)
     run = kernel(_multiply, rows, size, vector_width() // 2)
     run(*(stack.reshape(-1, *stack.shape[-2:]).view(np.float64) for stack in (left, right, out)))
     return out
-
-
-def _add_two_link(
-    colors: int,
-    width: int,
-    means: Array,
-    weight: Real,
-    count: Integer,
-    left: Array,
-    own: Array,
-    fetched: Array,
-    pairs: Pairs,
-) -> None:
-    size, volume = colors**2, left.shape[0]
-    conjugates = Array.local(np.float64, LONGEST_BATCH, 2 * size)
-    total = Array.local(np.float64, size, 2 * size)
-    left, own, fetched = (a.reshape(*a.shape[:2], 2 * size) for a in (left, own, fetched))
-
-    for x in loop(volume):
-        for sample in loop(count):
-            for column, lanes in _pieces(2 * size, width):
-                scale = constant([1, -1] * (lanes // 2), np.float64, lanes) * weight
-                line = left.vector((x, sample, column), lanes).to(np.float64)
-                conjugates[sample, column] = line * scale
-        for r in loop(pairs.rows.shape[0]):
-            y, mean = pairs.partners[r, x], means[pairs.rows[r], x]
-            right = own[y].unless(y >= volume, fetched[y - volume])
-            _regroup(mean, total, colors)
-            _add_outer_products(total, count, conjugates.reshape(-1, size, 2), right, width)
-            _regroup(total, mean, colors)
 
 
 @cache
@@ -136,7 +79,7 @@ def _add_outer(
     total = Array.local(np.float64, rows, 2 * size)
     runs = total.reshape(rows * colors, 2 * colors)
     own, fetched = (a.reshape(*a.shape[:2], 2 * size) for a in (own, fetched))
-    operands, columns = terms.operands.reshape(-1, order, 2), _pieces(2 * size, width)
+    operands, columns = terms.operands.reshape(-1, order, 2), row_vectors(2 * size, width)
 
     def operand(term: Integer, position: int, x: Integer, sample: Integer) -> list[Real]:
         y = terms.partners[operands[term, position, 0], x]
@@ -157,7 +100,7 @@ def _add_outer(
                 i = done * -1 + (size**position - 1)  # backwards, since it grows in place
                 re, im = left[k, i, 0], left[k, i, 1]
                 for (column, _), b in zip(columns, vectors, strict=True):
-                    left[k].reshape(-1, 2 * size)[i, column] = b * re + _times_i(b) * im
+                    left[k].reshape(-1, 2 * size)[i, column] = b * re + times_i(b) * im
         for (column, _), b in zip(columns, operand(term, order - 1, x, sample), strict=True):
             right[k, column] = b
 
@@ -180,24 +123,16 @@ def _add_outer(
                 mean[places[run]] = runs[run].load(2 * colors)
 
 
-def _times_i(numbers: Real) -> Real:
+def times_i(numbers: Real) -> Real:
     """Return i times the complex numbers whose real and imaginary parts alternate in the lanes."""
     lanes = numbers.width or 0
-    sign = constant([-1, 1] * (lanes // 2), np.float64, lanes)
+    sign = constant([-1, 1] * (lanes // 2), numbers.dtype, lanes)
     return (numbers.lanes([lane ^ 1 for lane in range(lanes)]) * sign).rounded()
 
 
-def _pieces(reals: int, width: int) -> list[tuple[int, int]]:
+def row_vectors(reals: int, width: int) -> list[tuple[int, int]]:
     """Cut a row into vectors: return the start and the length of each."""
     return [(start, min(width, reals - start)) for start in range(0, reals, width)]
-
-
-def _regroup(source: Array, target: Array, colors: int) -> None:
-    """Swap the middle indices: (αγ)(βδ), as in eq. (3.3), to (αβ)(γδ) or back."""
-    source, target = (a.reshape(colors, colors, colors, 2 * colors) for a in (source, target))
-    for alpha in loop(colors):
-        for beta, gamma in itertools.product(range(colors), repeat=2):
-            target[alpha, beta, gamma] = source[alpha, gamma, beta].load(2 * colors)
 
 
 def _multiply(rows: int, size: int, width: int, left: Array, right: Array, out: Array) -> None:
@@ -218,14 +153,14 @@ def _add_outer_products(
 ) -> None:
     """Add the sum over k < count of left[k, i] right[k, j] to total[i, j]; all are complex."""
     rows, reals = total.shape
-    tile = max(n for n in range(1, _MOST_ROWS + 1) if rows % n == 0)
+    tile = max(n for n in range(1, MOST_ROWS + 1) if rows % n == 0)
     for band in loop(rows // tile):
         tile_rows = [band * tile + i for i in range(tile)]
-        for column, lanes in _pieces(reals, width):
+        for column, lanes in row_vectors(reals, width):
             sums = Variable(tuple(total.vector((i, column), lanes) for i in tile_rows))
             for k in loop(count):
                 b = right.vector((k, column), lanes).to(np.float64)
-                i_times_b = _times_i(b)
+                i_times_b = times_i(b)
                 sums.value = tuple(
                     row + b * left[k, i, 0] + i_times_b * left[k, i, 1]
                     for i, row in zip(tile_rows, sums.value, strict=True)

@@ -18,6 +18,7 @@ from mlsim._lattice.shift import Shift
 from mlsim._multilevel import tensors
 from mlsim._multilevel.displacements import Vector, adjacent, line_batch
 from mlsim._multilevel.hierarchy import TimeSlice
+from mlsim._multilevel.line_sums import Pairs, add_two_link
 from mlsim._multilevel.pool import Pool
 from mlsim._update.multihit import Multihit
 from mlsim._update.sweeps import Updater
@@ -67,7 +68,7 @@ class LinePairs:
         self._passes = []
         for (kind, _), rows in together.items():
             shifts = [Shift(self._block, lattice.team, displacements[row]) for row in rows]
-            pairs = tensors.Pairs(np.array(rows), np.array([shift.partner for shift in shifts]))
+            pairs = Pairs(np.array(rows), np.array([shift.partner for shift in shifts]))
             self._passes.append((kind, shifts[0], pairs))
         self._lines: list[np.ndarray] = []  # per slice: (kind, site, sample, n, n)
         self._in_transit = np.empty((2, self._block.volume, *batch.shape), batch.dtype)
@@ -106,8 +107,8 @@ class LinePairs:
                 self._add(means, lines[0], right, pairs)
         self._means, self._count = [], 0
 
-    def _add(self, means: np.ndarray, left: np.ndarray, right: Right, pairs: tensors.Pairs) -> None:
-        """Add the products of the samples that wait, as `tensors.add_two_link` does."""
+    def _add(self, means: np.ndarray, left: np.ndarray, right: Right, pairs: Pairs) -> None:
+        """Add the products of the samples that wait, as `add_two_link` does."""
         raise NotImplementedError
 
 
@@ -123,8 +124,8 @@ class TwoLink(LinePairs):
         batch = np.empty((line_batch(samples, lattice.block, colors), colors, colors), np.complex64)
         super().__init__(lattice, displacements, (multihit, Multihit("none", 0, 0)), batch)
 
-    def _add(self, means: np.ndarray, left: np.ndarray, right: Right, pairs: tensors.Pairs) -> None:
-        tensors.add_two_link(means, self._weight, self._count, left, right, pairs)
+    def _add(self, means: np.ndarray, left: np.ndarray, right: Right, pairs: Pairs) -> None:
+        add_two_link(means, self._weight, self._count, left, right, pairs)
 
     def join(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
         """Multiply by eq. (3.3)."""

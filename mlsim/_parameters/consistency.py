@@ -33,8 +33,8 @@ def check(setup: Setup, job: Job) -> None:
     _check_job(setup, job)
     if _random_passes(setup) >= MOST_PASSES:
         raise ValueError(
-            "chain.measurements: the chain would need 2^48 heatbath sweeps or more, the limit of "
-            "the random numbers. Use fewer measurements, or fewer samples in the levels."
+            "chain.measurements: the chain would need 2^48 sweeps or more, the limit of the "
+            "random numbers. Use fewer measurements, or fewer samples in the levels."
         )
 
 
@@ -137,11 +137,16 @@ def _check_job(setup: Setup, job: Job) -> None:
 
 
 def _random_passes(setup: Setup) -> int:
-    """Return how many heatbath sweeps and hits a link meets along one chain."""
+    """Return how many hits and sweeps with random numbers a link meets along one chain."""
     chain, multihit = setup.chain, setup.multihit
+
+    def sweeps(schedule: Chain | Level) -> int:
+        reflections = schedule.temporal + schedule.overrelaxation
+        return schedule.heatbath + reflections * (chain.reflection == "full")
+
     passes = multihit.hits if multihit.method == "stochastic" else 1
     passes += sum(needs.ticks for needs in all_needs(setup))
     for level in reversed(setup.levels):
-        passes = level.samples * (level.updates * level.heatbath + passes)
+        passes = level.samples * (level.updates * sweeps(level) + passes)
     updates = chain.thermalization + chain.measurements * chain.updates
-    return updates * chain.heatbath + chain.measurements * passes
+    return updates * sweeps(chain) + chain.measurements * passes

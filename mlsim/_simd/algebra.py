@@ -117,6 +117,10 @@ class Matrix(tuple[tuple[Complex, ...], ...]):
         others = [self[:i] + self[i + 1 :] for i in range(len(self))]
         return Matrix.of(cross(rows, i) for i, rows in enumerate(others))
 
+    def conjugate_cofactors(self) -> Matrix:
+        """Return the conjugate of the `cofactors`. For a matrix in SU(N), that is the matrix."""
+        return Matrix.of((entry.conj().rounded() for entry in row) for row in self.cofactors())
+
 
 def cross(rows: Sequence[Row], position: int) -> list[Complex]:
     """Return the cofactors of the row at `position` of the matrix that has `rows` besides."""

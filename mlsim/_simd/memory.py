@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from mlsim._simd.control import index
-from mlsim._simd.values import I64, Integer, Mask, Number, builder, llvm_type, wrap
+from mlsim._simd.values import I32, I64, Integer, Mask, Number, builder, call, llvm_type, wrap
 
 
 class Array:
@@ -68,13 +68,24 @@ class Array:
         """Return `width` elements, from the one at `indices` on."""
         return self._at(indices).load(width)
 
+    def prefetch(self) -> None:
+        """Start to bring the first element into the cache. Any address is harmless."""
+        pointer = builder().bitcast(self._pointer, ir.IntType(8).as_pointer())
+        call("llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
+
     def unless(self, condition: Mask, other: Array) -> Array:
         """Return this array, or `other` of the same shape if `condition` holds."""
         pointer = builder().select(condition.value, other._pointer, self._pointer)
         return Array(pointer, self.dtype, self.shape)
 
 
+def fence(*arrays: Array) -> None:
+    """Make the compiler write `arrays` before this point, and read all memory anew after it."""
+    pointers = [array._pointer for array in arrays]
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+    builder().asm(kind, "", "r," * len(pointers) + "~{memory}", pointers, True)
+
+
 def align_stack() -> None:
     """Align the kernel's frame; otherwise every spilled vector straddles two cache lines."""
-    anchor = Array.local(np.uint8, 1)._pointer
-    builder().asm(ir.FunctionType(ir.VoidType(), [anchor.type]), "", "r", [anchor], True)
+    fence(Array.local(np.uint8, 1))

@@ -92,7 +92,9 @@ class Workbench:
 
     def _update(self) -> None:
         settings = self.target.chain
-        self.updater.update(self.lattice.all_links, settings, self.ticks(settings.heatbath))
+        self.updater.update(
+            self.lattice.all_links, settings, self.ticks(self.updater.ticks(settings))
+        )
 
     def partition(self, parameters: Parameters) -> Partition:
         """Return the fastest way for the ranks to share a measurement of `parameters`."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlsim._lattice.stencil import Site, Theory, Tour, sites
 from mlsim._simd.algebra import Matrix
-from mlsim._simd.control import Variable, loop, when
+from mlsim._simd.control import Variable, loop, when, where
 from mlsim._simd.memory import Array
 from mlsim._simd.values import Integer, Real
 from mlsim._update import link, one_link
@@ -79,10 +79,15 @@ def _lines(
 ) -> None:
     """Fill whichever of `lines` and `averages` is not empty: one kernel compiles sooner."""
     for site in sites(theory, tour):
+        with when(lines.shape[0] > 0):
+            for _, target in _targets(site, lines, sample):
+                target[0].prefetch()
+                target[target.shape[0] - 1].prefetch()
         line = Variable(theory.unit())
         for t, mu in site.links():
             if method == "analytic":
-                staples = site.staples(t, mu)
+                # The random staples of an empty lane would send all lanes to the slow integral.
+                staples = where(site.occupied(), site.staples(t, mu), theory.unit(4))
                 factor = one_link.average(site.link(t, mu), staples, beta, rule)
             elif method == "stochastic":
                 factor = _mean_of_hits(site, t, mu, beta, rng, *randomness)  # type: ignore[arg-type]
@@ -136,9 +141,14 @@ def _scatter(site: Site, line: Matrix, lines: Array, sample: Integer) -> None:
     staged = Array.local(np.float32, len(reals), site.theory.width)
     for k, part in enumerate(reals):
         staged[k] = part
+    for lane, target in _targets(site, lines, sample):
+        for k in range(len(reals)):
+            target[k, 0] = staged[k, lane]
+
+
+def _targets(site: Site, lines: Array, sample: Integer) -> Iterator[tuple[Integer, Array]]:
+    """Loop over the lanes that hold a site, each with its place in `lines`, as (real, 1)."""
     for lane in loop(site.theory.width):
         x = site.local_site[lane]
         with when(x >= 0):
-            target = lines.reshape(*lines.shape[:2], len(reals))[x, sample]
-            for k in range(len(reals)):
-                target[k] = staged[k, lane]
+            yield lane, lines.reshape(*lines.shape[:2], 2 * site.theory.colors**2, 1)[x, sample]

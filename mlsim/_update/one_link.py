@@ -2,7 +2,8 @@
 
 With J = β S / 2N the weight is exp tr(U J† + U† J). Both SU(2) and SU(3) need the entire functions
 F(w) = I₁(2√w)/√w and F′(w) = I₂(2√w)/w, whose series are summed in float64. How many terms and
-points are used depends on β alone, so a lane's result does not depend on the others.
+points are used depends on β alone, so a lane's result does not depend on the others. At the usual
+couplings, the polynomials of `strong_force` stand in for nearly all of the SU(3) integrals.
 """
 
 from __future__ import annotations
@@ -14,9 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlsim._simd.algebra import Complex, Matrix
-from mlsim._simd.control import Variable, loop, where
+from mlsim._simd.control import Variable, loop, when, where
 from mlsim._simd.functions import cos_sin_pi, exp
 from mlsim._simd.values import Real
+from mlsim._update import strong_force
 
 LARGEST_BETA = 100
 """Above this the integrand can overflow, and the link stands for its own average."""
@@ -30,6 +32,7 @@ class Rule(NamedTuple):
     unit: Any  # the series run in w / unit, which keeps their coefficients in range
     series: Any  # [pair, 2, (F, F′)]: coefficients, from the highest power down
     points: Any  # [point]: cos φ, sin φ, on the upper half of the contour
+    polynomials: Any = strong_force.COEFFICIENTS
 
 
 @cache
@@ -54,7 +57,13 @@ def average(link: Matrix, staples: Matrix, beta: Real, rule: Rule) -> Matrix:
     choice depends on the staples alone.
     """
     j = (staples * (beta / (2 * len(link))).to(np.float32)).rounded()
-    return _su2(j, rule) if len(link) == 2 else _su3(j, link, rule)
+    if len(link) == 2:
+        return _su2(j, rule)
+    fitted, valid = strong_force.average(j, rule.polynomials)
+    mean = Variable(fitted)
+    with when((~valid).any()):
+        mean.value = where(valid, mean.value, _su3(j, link, rule))
+    return mean.value
 
 
 def _su2(j: Matrix, rule: Rule) -> Matrix:
@@ -72,7 +81,7 @@ def _su3(j: Matrix, link: Matrix, rule: Rule) -> Matrix:
         Z     = ∮ dx e^{xQ} F(w)
         Z ⟨U⟩ = ∮ dx e^{xQ} { x F K + F′ [ J + x (X − JJ†) J + x² det J K ] }
     """
-    k = Matrix.of((entry.conj().rounded() for entry in row) for row in j.cofactors())
+    k = j.conjugate_cofactors()
     det, trace = j.det().rounded(), j.inner(j).rounded()
     big_x, y, d, q = (v.to(np.float64) for v in (trace, k.inner(k), det.norm2(), det.re * 2))
     inverse_radius = big_x + 1

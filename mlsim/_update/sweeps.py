@@ -9,48 +9,72 @@ from typing import Any, Protocol
 from mlsim._lattice.gauge_field import GaugeField
 from mlsim._lattice.halo import HaloTables, swept_sites
 from mlsim._lattice.stencil import LinkSet, Theory, Tour
-from mlsim._simd.control import loop
+from mlsim._simd.control import Variable, loop, when
+from mlsim._simd.functions import log
 from mlsim._simd.kernel import kernel
 from mlsim._simd.memory import Array
 from mlsim._simd.values import Integer, Real
 from mlsim._update import link
 from mlsim._update.generator import Generator
+from mlsim._update.reflection import reflect
 
 
 class Schedule(Protocol):
-    """The sweeps of one update: n_hb and n_or of appendix B.2."""
+    """The sweeps of one update: n_hb and n_or of appendix B.2, and those of time-like links."""
 
     @property
     def heatbath(self) -> int: ...
+
+    @property
+    def temporal(self) -> int: ...
 
     @property
     def overrelaxation(self) -> int: ...
 
 
 class Updater:
-    """Updates `field` at coupling `beta`. All methods are collective."""
+    """Updates `field` at coupling `beta`. All methods are collective.
 
-    def __init__(self, field: GaugeField, beta: float, generator: Generator) -> None:
+    Over-relaxation reflects links in their SU(2) "subgroups", or in the "full" group. Only the
+    second needs random numbers. Every sweep that does has a tick of its own.
+    """
+
+    def __init__(
+        self, field: GaugeField, beta: float, generator: Generator, reflection: str = "subgroups"
+    ) -> None:
         self.field, self.beta, self.generator = field, float(beta), generator
-        self.work = 0
-        theory = field.lattice.theory
+        self.work, theory = 0, field.lattice.theory
+        self.reflection = reflection if theory.colors > 2 else "subgroups"  # SU(2) is its only one
         self._heatbath = kernel(_heatbath, generator.name, theory)
         self._overrelax = kernel(_overrelax, theory)
+        self._reflect = kernel(_reflect, generator.name, theory)
+
+    def ticks(self, schedule: Schedule) -> int:
+        """Return how many ticks one update takes."""
+        reflections = schedule.temporal + schedule.overrelaxation
+        return schedule.heatbath + (reflections if self.reflection == "full" else 0)
 
     def update(self, links: LinkSet, schedule: Schedule, tick: int) -> None:
-        """Update `links` once. The heatbath sweeps use the ticks from `tick` on."""
+        """Update `links` once, with the ticks from `tick` on."""
         for sweep in range(schedule.heatbath):
             self.heatbath(links, tick + sweep)
+        tick += schedule.heatbath
+        if schedule.temporal:
+            timelike = [(t, mu) for t, mu in links.visited.tolist() if mu == 0]
+            self.overrelax(self.field.lattice.links(timelike), schedule.temporal, tick)
         if schedule.overrelaxation:
-            self.overrelax(links, schedule.overrelaxation)
+            self.overrelax(links, schedule.overrelaxation, tick + schedule.temporal)
 
     def heatbath(self, links: LinkSet, tick: int) -> None:
         """Do one heatbath sweep."""
         self._sweep(self._heatbath, links, 1, self.beta, self.generator.state, tick)
 
-    def overrelax(self, links: LinkSet, sweeps: int = 1) -> None:
+    def overrelax(self, links: LinkSet, sweeps: int = 1, tick: int = 0) -> None:
         """Do so many over-relaxation sweeps."""
-        self._sweep(self._overrelax, links, sweeps, sweeps)
+        if self.reflection == "full":
+            self._sweep(self._reflect, links, sweeps, sweeps, self.beta, self.generator.state, tick)
+        else:
+            self._sweep(self._overrelax, links, sweeps, sweeps)
 
     def _sweep(
         self, run: Callable[..., None], links: LinkSet, sweeps: int, *arguments: Any
@@ -67,6 +91,29 @@ def _overrelax(theory: Theory, tour: Tour, halo: HaloTables, sweeps: Integer) ->
             for t, mu in site.links():
                 staples = site.staples(t, mu)
                 site.store(t, mu, link.overrelax(site.link(t, mu), staples))
+
+
+def _reflect(
+    rng: str,
+    theory: Theory,
+    tour: Tour,
+    halo: HaloTables,
+    sweeps: Integer,
+    beta: Real,
+    state: Array,
+    tick: Integer,
+) -> None:
+    demon = Variable(theory.real(0))
+    for sweep in loop(sweeps):
+        for site in swept_sites(theory, tour, halo):
+            drawn_at = Variable(tick.like(-1))
+            for t, mu in site.links():
+                with when(~t.equals(drawn_at.value)):  # no demon goes from one slice to another
+                    uniform = link.stream(rng, state, site, t, mu, tick + sweep, draws=1)(0)[0]
+                    demon.value, drawn_at.value = -log(uniform), t
+                staples = site.staples(t, mu)
+                new, demon.value = reflect(site.link(t, mu), staples, beta, demon.value)
+                site.store(t, mu, new)
 
 
 def _heatbath(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mlsim._multilevel import tensors
+from mlsim._multilevel import line_sums, tensors
 from mlsim._multilevel.displacements import adjacent, orientations
 
 
@@ -9,17 +9,29 @@ def noise(*shape):
     return np.random.default_rng(shape).normal(size=(*shape, 2)).view(complex)[..., 0]
 
 
-@pytest.mark.parametrize("colors", [2, 3, 4])
-def test_two_link_sums_follow_equation_3_2_in_float64(colors):
+@pytest.mark.parametrize("colors", [2, 3, 4, 5])
+@pytest.mark.parametrize(("weight", "rounding"), [(0.3, 3e-6), (1e-5, 1e-14)])
+def test_two_link_sums_follow_equation_3_2_and_long_ones_in_float64(colors, weight, rounding):
     left, own, fetched = (noise(n, 7, colors, colors).astype(np.complex64) for n in (5, 5, 3))
     partner = np.array([6, 0, 4, 3, 1])
     means = noise(5, colors**2, colors**2).copy()
     right = np.concatenate([own, fetched])[partner].astype(complex)
     products = np.einsum("xsab,xscd->xacbd", left[:, :6].conj(), right[:, :6])
-    expected = means + 0.3 * products.reshape(means.shape)
-    pairs = tensors.Pairs(np.array([0]), partner[None])
-    tensors.add_two_link(means[None], 0.3, 6, left, (own, fetched), pairs)
-    np.testing.assert_allclose(means, expected, atol=1e-14)
+    expected = means + weight * products.reshape(means.shape)
+    pairs = line_sums.Pairs(np.array([0]), partner[None])
+    line_sums.add_two_link(means[None], weight, 6, left, (own, fetched), pairs)
+    np.testing.assert_allclose(means, expected, rtol=0, atol=rounding)
+
+
+def test_the_longest_sum_in_float32_rounds_far_below_its_noise():
+    count, mean = line_sums.MOST_IN_FLOAT32, np.zeros((1, 1, 9, 9), complex)
+    lines = (np.eye(3) + 0.1 * noise(count // 128, 1, 128, 3, 3)).astype(np.complex64)
+    pairs = line_sums.Pairs(np.array([0]), np.array([[0]]))
+    for batch in lines:
+        line_sums.add_two_link(mean, 1 / count, 128, batch, (batch, batch), pairs)
+    wide = lines.reshape(count, 3, 3).astype(complex)
+    terms = np.einsum("sab,scd->sacbd", wide.conj(), wide).reshape(count, 9, 9)
+    assert (abs(mean[0, 0] - terms.mean(axis=0)) < 0.01 * terms.std(axis=0) / count**0.5).all()
 
 
 @pytest.mark.parametrize(("rows", "size"), [(9, 9), (2, 9), (3, 3), (16, 16)])

@@ -5,7 +5,7 @@ from scipy import special
 from mlsim._simd.algebra import Matrix
 from mlsim._simd.control import loop
 from mlsim._simd.kernel import kernel
-from mlsim._update import one_link
+from mlsim._update import one_link, strong_force
 from mlsim._update.multihit import Multihit
 from tests import reference
 from tests.chains import TOLERANCE, links_of, updater_for
@@ -23,13 +23,20 @@ def _average(colors, staples, beta, rule, means):
             means[k, n] = part
 
 
-def averages(staples, beta):
+def _integral(colors, staples, beta, rule, means):
+    for k in loop(staples.shape[0]):
+        j = Matrix.from_reals([staples[k, n].load(WIDTH) for n in range(18)], 3)
+        for n, part in enumerate(one_link._su3(j, j, rule).reals()):
+            means[k, n] = part
+
+
+def averages(staples, beta, function=_average):
     """Run the kernel on a stack of staple sums, with a marked matrix as the link."""
     reals = np.ascontiguousarray(staples, np.complex64).view(np.float32).reshape(len(staples), -1)
     lanes = np.repeat(reals[..., None], WIDTH, axis=-1)
     means = np.empty_like(lanes)
     colors = staples.shape[-1]
-    kernel(_average, colors)(lanes, float(beta), one_link.rule(beta, colors), means)
+    kernel(function, colors)(lanes, float(beta), one_link.rule(beta, colors), means)
     return means[..., 0].copy().view(np.complex64).reshape(staples.shape)
 
 
@@ -51,6 +58,23 @@ def test_the_integral_is_accurate_and_unbiased_on_real_fields(beta):
     error = averages(staples, beta) - exact
     assert (size(error) / size(exact)).max() < 1e-5
     bias = np.sum(error * exact.conj(), axis=(1, 2)) / size(exact) ** 2
+    assert abs(bias.mean()) < 1e-6
+
+
+@pytest.mark.parametrize("g", [2.51, 2.8, 3.2, 4, 6, 12, 30, 80])
+def test_the_polynomials_equal_the_integral_up_to_their_bounds(g):
+    rng, beta = np.random.default_rng(5), 1.2 * g
+    bound = min(strong_force.LARGEST_DEFECT, strong_force.LARGEST_DEFICIT / g)
+    steps = rng.normal(size=(4000, 4)) * rng.random((4000, 1)) * np.sqrt(bound)
+    values = abs(1 + 0.6 * steps[:, :3])
+    j = values * np.exp(1j * steps[:, 3:] / 3) / np.sqrt(np.mean(values**2, axis=1, keepdims=True))
+    j = j[1 - j.prod(axis=1).real < bound]
+    left, right = reference.random_group(rng, (2, len(j)))
+    force = g * left * j[:, None] @ right
+    fitted, exact = averages(force * 6 / beta, beta), averages(force, beta, _integral)
+    assert (fitted != exact).any(axis=(1, 2)).all()
+    assert (size(fitted - exact) / size(exact)).max() < 1e-5
+    bias = np.sum((fitted - exact) * exact.conj(), axis=(1, 2)) / size(exact) ** 2
     assert abs(bias.mean()) < 1e-6
 
 

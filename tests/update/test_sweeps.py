@@ -9,7 +9,7 @@ from tests import reference
 from tests.chains import assert_agree, estimate, links_of, updater_for
 
 THEORIES = [((4, 4, 6, 8), 3), ((4, 6, 10), 2), ((4, 4, 4, 6), 4)]
-HYBRID = SimpleNamespace(heatbath=1, overrelaxation=2)
+HYBRID = SimpleNamespace(heatbath=1, temporal=0, overrelaxation=2)
 
 
 @pytest.mark.parametrize(("size", "colors"), THEORIES)

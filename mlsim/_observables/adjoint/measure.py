@@ -11,7 +11,7 @@ import numpy as np
 from mlsim._lattice.gauge_field import GaugeField, Lattice
 from mlsim._multilevel.displacements import Vector, orientations
 from mlsim._multilevel.hierarchy import TimeSlice
-from mlsim._multilevel.tensors import Pairs
+from mlsim._multilevel.line_sums import Pairs
 from mlsim._multilevel.two_link import LinePairs, Right
 from mlsim._observables.adjoint.lines import AdjointMultihit
 from mlsim._observables.adjoint.tensors import add_products

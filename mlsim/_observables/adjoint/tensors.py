@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mlsim._multilevel.displacements import LONGEST_BATCH
-from mlsim._multilevel.tensors import Pairs
+from mlsim._multilevel.line_sums import Pairs
 from mlsim._simd.control import Variable, loop
 from mlsim._simd.kernel import kernel
 from mlsim._simd.memory import Array
