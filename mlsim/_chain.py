@@ -89,7 +89,7 @@ class Chain:
         self._updates = 0  # of the whole lattice, since the last measurement
         self._plaquette = 0.0  # of the field on which the measurement began
         self._recursion: Recursion | None = None
-        self._notes: dict[str, Snapshot] = {}  # of this measurement, by observable
+        self._notes = self._blank_notes()  # for this measurement, by observable
         self._begun = 0  # the meters that have finished their `begin`
 
     @property
@@ -120,12 +120,13 @@ class Chain:
             self.updater.update(engine.lattice.all_links, settings, self._tick)
             self._tick += self.updater.ticks(settings)
             self._updates += 1
+            for name, meter in engine.meters.items() if self.measured else ():
+                meter.between(self.field, self._notes[name])
             yield
 
         if self._recursion is None:
             self._plaquette = plaquette(self.field)
-            self._recursion = engine.recursion(self.updater)
-            self._notes, self._begun = {name: Snapshot() for name in engine.meters}, 0
+            self._recursion, self._begun = engine.recursion(self.updater), 0
         for name, meter in list(engine.meters.items())[self._begun :]:
             yield from meter.begin(self.field, self._notes[name])
             self._begun += 1
@@ -138,10 +139,13 @@ class Chain:
             for average in averages.values():
                 self._recursion.release(average)
             self._tick += self._recursion.ticks()
-            self._recursion, self._notes = None, {}
+            self._recursion, self._notes = None, self._blank_notes()
         self._updates = 0
         self.measured += 1
         return measurement
+
+    def _blank_notes(self) -> dict[str, Snapshot]:
+        return {name: Snapshot() for name in self._engine.meters}
 
     def snapshot(self) -> Snapshot:
         """Return the state at a pause. Its arrays hold until the chain moves."""
@@ -157,8 +161,8 @@ class Chain:
             snapshot.counters["plaquette"] = self._plaquette
             snapshot.counters["begun"] = self._begun
             frames.store(self._recursion, snapshot)
-            for name, notes in self._notes.items():
-                snapshot.nest(f"notes/{name}", notes)
+        for name, notes in self._notes.items():
+            snapshot.nest(f"notes/{name}", notes)
         return snapshot
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -170,9 +174,9 @@ class Chain:
         if "generator" in snapshot.sites:
             self.updater.generator.restore(snapshot.sites["generator"])
         self._recursion = None
+        self._notes = {name: snapshot.nested(f"notes/{name}") for name in self._engine.meters}
         if "plaquette" in counters:
             self._plaquette = counters["plaquette"]
             self._recursion = self._engine.recursion(self.updater)
             frames.restore(self._recursion, snapshot)
-            self._notes = {name: snapshot.nested(f"notes/{name}") for name in self._engine.meters}
             self._begun = counters.get("begun", len(self._notes))

@@ -23,7 +23,7 @@ EVERYTHING = {
         {"thickness": [4, 2], "samples": 2, "overrelaxation": 1, "temporal": 1},
         {"thickness": [2, 1, 1, 2], "samples": 2, "overrelaxation": 1, "heatbath_every": 2},
     ],
-    "polyakov": {"separations": [1, 3, [3, 2, 0]]},
+    "polyakov": {"separations": [1, 3, [3, 2, 0]], "control": True},
     "wilson": {"separations": [1, 3], "times": [2, 4], "smearing": [0, 2]},
     "glueball": {"channels": ["A1++", "T2++"], "smearing": [0, 2]},
 }

@@ -10,7 +10,7 @@ import numpy as np
 from mlsim._analysis.estimates import FEWEST, SHORT, Obs, chain_mean, linearised
 from mlsim._analysis.stored_run import StoredRun
 from mlsim._analysis.weights import measurement_weights
-from mlsim._input.setup import Setup
+from mlsim._input.setup import ObservableSection, Setup
 
 Series = Mapping[StoredRun, np.ndarray]
 
@@ -26,7 +26,7 @@ class Ensembles:
         by_sampling: dict[str, list[StoredRun]] = {}
         for run in runs:
             if run.plaquette.size:
-                by_sampling.setdefault(_sampling(run.parameters), []).append(run)
+                by_sampling.setdefault(sampling(run.parameters), []).append(run)
         short = sorted(key for key, alike in by_sampling.items() if _count(alike) < FEWEST)
         if pooled := [run for key in short for run in by_sampling.pop(key)]:
             by_sampling["".join(short)] = pooled
@@ -52,13 +52,18 @@ class Ensembles:
         return linearised(mean, np.ones(len(parts)), parts)
 
 
-def _sampling(parameters: Setup) -> str:
-    """Return a text that is the same for runs with the same noise and autocorrelation."""
+def sampling(parameters: Setup) -> str:
+    """Return a text that is the same for runs with the same noise and autocorrelation.
+
+    It names their ensemble, so keys that came later than format 1 count only where they are used.
+    """
     chain = parameters.chain
     schedule = (
         None if chain.configurations else (chain.updates, chain.heatbath, chain.overrelaxation)
     )
-    return repr((schedule, chain.reflection, parameters.levels, parameters.multihit))
+    text = repr((schedule, parameters.levels, parameters.multihit)).replace(", temporal=0", "")
+    text += chain.reflection.removeprefix("subgroups")
+    return text + "".join(section.sampling() for section in ObservableSection.all_of(parameters))
 
 
 def _count(runs: Sequence[StoredRun]) -> int:

@@ -86,6 +86,14 @@ def choice(*names: str) -> Reader:
     return read
 
 
+def switch(value: Any) -> bool:
+    """Read true or false, also as text in any letter case."""
+    word = str(value).strip().lower()
+    if word not in ("true", "false"):
+        raise ValueError(f"{show(value)} is neither true nor false. Use one of these two words.")
+    return word == "true"
+
+
 def is_list(value: Any) -> bool:
     """Return whether `value` is a list, a tuple, a range or an array."""
     if isinstance(value, str | bytes):

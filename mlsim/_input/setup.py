@@ -86,6 +86,10 @@ class ObservableSection(Section):
         """Return what the observable asks of a run."""
         return Needs()
 
+    def sampling(self) -> str:
+        """Return a text for those of its settings that change the noise, but not the means."""
+        return ""
+
 
 def all_needs(setup: Setup) -> list[Needs]:
     """Return what each observable of an input asks of the run."""

@@ -31,11 +31,14 @@ class Meter:
     operators: Sequence[Operator] = ()
     """What the recursion averages. Operators of one name are one, which observables may share."""
 
+    def between(self, field: GaugeField, notes: Snapshot) -> None:
+        """Look at the `field` after each update that leads from one measurement to the next."""
+
     def begin(self, field: GaugeField, notes: Snapshot) -> Iterator[None]:
         """Work on the whole `field` before the levels move it, and leave the outcome in `notes`.
 
-        All ranks yield together, wherever the run may pause. The notes are at first empty, and go
-        into every checkpoint. A run that stopped at a pause calls `begin` again, with those notes.
+        All ranks yield together, wherever the run may pause. The notes hold what `between` has
+        left, and go into every checkpoint. A run that stopped at a pause calls `begin` again.
         """
         return iter(())
 

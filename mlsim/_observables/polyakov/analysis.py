@@ -29,15 +29,19 @@ from mlsim._observables.polyakov import drawing, paper
 from mlsim._observables.polyakov.decay import decay_fits
 from mlsim._observables.polyakov.phase import Phase, judge
 from mlsim._observables.polyakov.potential import plain_potential, static_quarks
+from mlsim._observables.polyakov.section import Polyakov
 from mlsim._observables.polyakov.series import correlator, separations
 
 
 class PolyakovAnalysis(Analysis):
     def means(self, data: Measurements) -> Row:
-        rows = [
+        rows: list[Row] = [
             {"separation": list(r), "obs": data.mean(correlator(data, r))}
             for r in separations(data)
         ]
+        if any(section.control for section in data.sections(Polyakov)):
+            for row, r in zip(rows, separations(data), strict=True):
+                row["uncontrolled"] = {"obs": data.mean(correlator(data, r, control=False))}
         return {"polyakov": rows}
 
     def phase(self, data: Measurements, report: Row) -> Verdict | None:
@@ -63,7 +67,10 @@ class PolyakovAnalysis(Analysis):
 
     def derived(self, data: Measurements, report: Row, warn: Warn) -> Row:
         extent = data.parameters.lattice.size[0]
-        rows = [{**row, "obs": plain_potential(row["obs"], extent)} for row in report["polyakov"]]
+        rows = [
+            {"separation": row["separation"], "obs": plain_potential(row["obs"], extent)}
+            for row in report["polyakov"]
+        ]
         return {"potential": rows, **static_quarks(_phase(report), warn)}
 
     def across(self, reports: Sequence[Row], warn: Warn) -> Row:
@@ -80,6 +87,8 @@ class PolyakovAnalysis(Analysis):
     def print_means(self, data: Measurements, plain: Row) -> None:
         rows = [_beside(row, paper.table_1(data.parameters)) for row in plain["polyakov"]]
         columns: Columns = {"r": separation, "<P*P>": estimate, "tau_int": tau}
+        if any("uncontrolled" in row for row in rows):
+            columns["without control"] = lambda row: estimate(row["uncontrolled"])
         if any(row["paper"] for row in rows):
             columns |= {"paper": entry("paper"), "pull": entry("pull")}
         print_table("Polyakov loop correlator", rows, columns)

@@ -16,13 +16,15 @@ if TYPE_CHECKING:
 
 
 class PolyakovResults(ObservableResults, section=Polyakov):
-    def polyakov(self, r: int | Sequence[int]) -> Obs:
+    def polyakov(self, r: int | Sequence[int], control: bool = True) -> Obs:
         """Return the correlator ⟨P*(x) P(x + r)⟩, with P = tr and no 1/N.
 
         Parameters
         ----------
         r : int or sequence of int
             The separation, in any orientation. A number means that distance along an axis.
+        control : bool
+            Whether to apply the control variate, in the runs that have one.
 
         Returns
         -------
@@ -32,7 +34,7 @@ class PolyakovResults(ObservableResults, section=Polyakov):
         --------
         >>> results.polyakov(3) / results.polyakov([2, 2, 0])
         """
-        return self._mean(correlator(self._data, self._measured_separation(r)))
+        return self._mean(correlator(self._data, self._measured_separation(r), control))
 
     def potential(self, r: int | Sequence[int]) -> Obs:
         """Return the plain potential −ln⟨P*P⟩ / T, with the periodic images in it.

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import numpy as np
+from pydantic import BeforeValidator as Read
 
-from mlsim._input.sections import Vector
+from mlsim._input.nesting import boundaries
+from mlsim._input.readers import switch
+from mlsim._input.sections import Sweeps, Vector
 from mlsim._input.separations import Separations, as_vectors
 from mlsim._input.setup import Needs, Setup
 from mlsim._input.wording import about
+from mlsim._multilevel.displacements import orientations
 from mlsim._observables.observable import Observable, Shapes, Target
 
 if TYPE_CHECKING:
@@ -18,24 +22,54 @@ if TYPE_CHECKING:
     from mlsim._observables.meter import Meter
 
 
+VALUES = "polyakov/values"
+LOOPS, PLAIN_LOOPS = "polyakov/control/values", "polyakov/control/plain"
+
+
 class Polyakov(Observable):
     name: ClassVar[str] = "polyakov"
 
     separations: Separations = ()
+    control: Annotated[bool, Read(switch)] = False
+    smearing: Sweeps = 4
 
     def completed(self, setup: Setup) -> Self:
         with about("polyakov.separations"):
             separations = as_vectors(self.separations, setup.lattice)
+        if self.control:
+            with about("polyakov.control"):
+                _check_control(setup)
         return self.model_copy(update={"separations": separations})
 
     def needs(self, setup: Setup) -> Needs:
-        return Needs(separations=self.separations)
+        if not self.control:
+            return Needs(separations=self.separations)
+        size, slices = setup.lattice.size, len(slice_thicknesses(setup))
+        products = sum(len(orientations(r)) * (sum(map(abs, r)) + 2) for r in self.separations)
+        on_a_plane = 2 * (len(size) - 1) * self.smearing + products / 4
+        return Needs(
+            separations=self.separations,
+            keep_outermost=True,
+            block_bytes=(3 * size[0] + (len(size) + 2) * slices) * 8 * setup.lattice.colors**2,
+            whole_fields=min(2, self.smearing),
+            whole_work=(setup.chain.updates + 1) * (2 + on_a_plane * slices / size[0]),
+        )
 
     def shapes(self, setup: Setup) -> Shapes:
-        return {"polyakov/values": (len(self.separations),)}
+        count = len(self.separations)
+        loops = (LOOPS, PLAIN_LOOPS) if self.control else ()
+        return {VALUES: (count,)} | {
+            name: (count, len(set(slice_thicknesses(setup)))) for name in loops
+        }
 
     def labels(self, setup: Setup) -> dict[str, np.ndarray]:
-        return self._integers("separations")
+        labels = self._integers("separations")
+        if self.control:
+            labels["polyakov/control/thicknesses"] = np.unique(slice_thicknesses(setup))
+        return labels
+
+    def sampling(self) -> str:
+        return f"control {self.smearing}" if self.control else ""
 
     def target(self, setup: Setup) -> Target:
         extent, *space = setup.lattice.size
@@ -48,12 +82,32 @@ class Polyakov(Observable):
         return Target(distance(r) * extent, Polyakov(separations=(r,)), name)
 
     def meter(self, apparatus: Apparatus) -> Meter:
+        from mlsim._observables.polyakov.loops import SliceLoops
         from mlsim._observables.polyakov.measure import PolyakovMeter
 
-        return PolyakovMeter(apparatus.two_link, self.separations)
+        control = SliceLoops(apparatus, self.separations, self.smearing) if self.control else None
+        return PolyakovMeter(apparatus.two_link, self.separations, control)
 
     @classmethod
     def analysis(cls) -> Analysis:
         from mlsim._observables.polyakov.analysis import PolyakovAnalysis
 
         return PolyakovAnalysis()
+
+
+def slice_thicknesses(setup: Setup) -> np.ndarray:
+    """Return the thickness of each outermost slice."""
+    return np.diff(boundaries(setup.levels[0].thickness, setup.lattice.size[0]))
+
+
+def _check_control(setup: Setup) -> None:
+    if not setup.levels or len(slice_thicknesses(setup)) < 2:
+        raise ValueError(
+            "the control is made of loops across the slices of level 1, and needs two slices or "
+            "more. Add such a level, or use control = false."
+        )
+    if setup.chain.configurations:
+        raise ValueError(
+            "the control takes its mean from the fields between two measurements, and with "
+            "chain.configurations there are none. Use control = false."
+        )
