@@ -17,11 +17,11 @@ import table
 
 import mlsim
 
-TABLE_RUNS = ["T20", "T16", "T06", "T12", "T08", "T12-near"]  # the longest first
-GROWTH_RUNS = ["growth-T20", "growth-T16", "growth-T08"]  # the levels of T12 at other T
+TABLE_RUNS = ["T20", "T16", "T06", "T12", "T08"]  # the longest first
+GROWTH_RUNS = ["growth-T20", "growth-T12", "growth-T16", "growth-T08"]  # the paper's own levels
 CLAIM_RUNS = [*GROWTH_RUNS, "multihit"]
 INPUTS = {path.stem: path for path in Path(__file__).parent.rglob("*.toml")}
-INPUT_PRECISION = 2
+INPUT_PRECISION = 1.5
 
 
 def measurements(name: str, precision: float) -> int:
@@ -53,7 +53,7 @@ def show(folder: Path) -> None:
     outputs = {name: folder / f"{name}.h5" for name in INPUTS}
     table.show([outputs[name] for name in TABLE_RUNS])
     if any(outputs[name].exists() for name in CLAIM_RUNS):
-        claims.show([outputs[name] for name in ["T12", *GROWTH_RUNS]], outputs["multihit"])
+        claims.show([outputs[name] for name in GROWTH_RUNS], outputs["multihit"])
 
 
 def main() -> int:
