@@ -7,6 +7,7 @@ import math
 import os
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from mlsim._cli.phrases import describe_lattice, warn
@@ -20,7 +21,7 @@ from mlsim._simulation.fields import Fields
 from mlsim._simulation.hosts import SpareRanks, assign_ranks
 from mlsim._tuning.rewrite import rewritten
 from mlsim._tuning.scheme import Scheme
-from mlsim._tuning.target import MOST_FIELDS, hardest_loop
+from mlsim._tuning.target import MOST_FIELDS, hardest_loop, starting_keys
 
 _THERMALIZATION_SHARE = 0.25
 
@@ -45,7 +46,9 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
     seconds, output = _budget(arguments.budget), Path(arguments.output)
     if not 0 < arguments.error < 1:
         raise InputError(f"--error {arguments.error}: not between 0 and 1. Write 0.01 for 1 %.")
-    parameters = team.on_root(lambda: Parameters.from_file(arguments.input))
+    given = team.on_root(lambda: Parameters.from_file(arguments.input))
+    keys = starting_keys(given)
+    parameters = Scheme.of(given, keys).applied(given) or given
     text = team.on_root(lambda: read_text(Path(arguments.input)))
     trial = _typical_trial(parameters, team.size)
     team.on_root(lambda: _check_output(output, arguments.overwrite))
@@ -65,7 +68,7 @@ def execute(arguments: argparse.Namespace, team: Team) -> int:
         found.append(_tune(parameters, fields, workers, grid, seconds, arguments.error, say))
 
     SpareRanks(team, working).run(search)
-    team.on_root(lambda: _write(output, rewritten(text, found[0])))
+    team.on_root(lambda: _write(output, rewritten(text, _for_input(found[0], given, say))))
     say(f"Wrote {output}. Start it with `mlsim run {output}`.")
     return 0
 
@@ -96,7 +99,18 @@ def _tune(
     commentary.conclusion(scheme, search.trials, error, team.size)
     if search.skipped or search.trials.cut_short:
         say("The budget cut the search short. A larger --budget may find better parameters.")
-    return scheme
+    return search.completed(scheme)
+
+
+def _for_input(scheme: Scheme, given: Parameters, say: Callable[[str], None]) -> Scheme:
+    """Return `scheme` with all keys in which the tuned input differs from the `given` one."""
+    scheme = replace(scheme, keys=starting_keys(given) + scheme.keys)
+    tuned = scheme.applied(given)
+    assert tuned
+    if tuned.job.slices == given.job.slices:
+        return scheme
+    say("job.slices does not fit these levels, and is left out.")
+    return replace(scheme, keys=(*scheme.keys, ("job", "slices", None)))
 
 
 def _budget(text: str) -> float:
@@ -116,7 +130,7 @@ def _typical_trial(parameters: Parameters, ranks: int) -> Parameters:
     assert trial
     chain = trial.chain.model_copy(update={"replicas": 1})
     grid = parameters.job.grid if math.prod(parameters.job.grid or [0]) == ranks else None
-    job = trial.job.model_copy(update={"grid": grid})
+    job = trial.job.model_copy(update={"grid": grid, "slices": None})
     return trial.model_copy(update={"chain": chain, "job": job})
 
 

@@ -56,6 +56,8 @@ class Needs:
     """For one sample, at each site and time of an innermost slice."""
     whole_work: float = 0
     """For one measurement outside the recursion, at each site and time."""
+    update_work: float = 0
+    """After each update between two measurements, at each site and time."""
 
 
 class ObservableSection(Section):

@@ -78,7 +78,8 @@ class Model:
         # In link updates for each site and time.
         self._sample = multihit_work(setup) * bool(displacements(setup))
         self._sample += sum(needs.sample_work for needs in all_needs(setup))
-        self._whole = sum(needs.whole_work for needs in all_needs(setup))
+        looks = max(1, setup.chain.updates)
+        self._whole = sum(one.whole_work + looks * one.update_work for one in all_needs(setup))
 
     def chain(self, partition: Partition) -> float:
         """Return the seconds for the thermalization and all measurements."""

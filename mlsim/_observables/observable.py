@@ -23,6 +23,7 @@ class Target(NamedTuple):
     area: float  # between its sources; the largest of all is tuned for
     section: Observable
     name: str
+    has_control: bool = False  # whether the section has the key `control`, for `SliceLoops`
 
 
 class Observable(ObservableSection):

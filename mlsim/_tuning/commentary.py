@@ -9,6 +9,7 @@ from mlsim._input.durations import clock
 from mlsim._parameters import Parameters
 from mlsim._tuning.confinement import ORDERED, Diagnosis
 from mlsim._tuning.scheme import Scheme
+from mlsim._tuning.survey import SlowModes
 from mlsim._tuning.target import hardest
 from mlsim._tuning.trials import Trials
 from mlsim._tuning.variance import signal, typical_distance
@@ -47,36 +48,60 @@ class Commentary:
             "Use a longer lattice or a smaller beta."
         )
 
+    def slow_modes(self, modes: SlowModes | None) -> None:
+        if modes is None:
+            self._say("\nThe budget left no time to follow the chain, so chain.updates stays.")
+            return
+        tau = (1 + modes.memory) / (1 - modes.memory) / 2
+        self._say(
+            f"\nThe slow modes of the lattice move {self.loop} by {math.sqrt(modes.variance):.1%}, "
+            f"with tau_int = {tau:.1f} updates.\n"
+        )
+
+    def mix(self, scheme: Scheme, noise: float, seconds: float) -> None:
+        level = scheme.levels[0]
+        self._say(
+            f"  {scheme.multihit():9} overrelaxation = {level.overrelaxation}, temporal = "
+            f"{level.temporal}: the lines' noise x time is {noise * seconds:.3g}"
+        )
+
     def begin_scans(self) -> None:
         self._say(
             "\nEach row has its best number of outermost samples. A level is (thickness, samples, "
-            "updates, heatbath, overrelaxation).\n"
-            f"{'seconds':>9} {'spread':>9} {'signal':>6} {'var x time':>10}  multihit  levels"
+            "updates, heatbath, overrelaxation, temporal).\n"
+            f"{'seconds':>9} {'signal':>6} {'var x time':>10} {'updates':>7} {'control':>7}  "
+            "multihit  levels"
         )
 
     def scan(self, scheme: Scheme, trials: Trials) -> None:
-        distance = typical_distance(trials.outcomes[scheme])
+        found, distance = trials.balance(scheme), typical_distance(trials.outcomes[scheme])
+        cost = found.variance * found.seconds * trials.mean() ** 2
         self._say(
-            f"{trials.seconds(scheme):9.3g} {distance:9.2e} {signal(trials.mean(), distance):6.2f} "
-            f"{math.exp(trials.cost(scheme)):10.2e}  {scheme}"
+            f"{found.seconds:9.3g} {signal(trials.mean(), distance):6.2f} {cost:10.2e} "
+            f"{found.updates or '-':>7} {'yes' if found.control else 'no':>7}  {scheme}"
         )
 
     def level(self, count: int, pays: bool) -> None:
-        self._say(f"{'':39}{count} levels {'are' if pays else 'are no'} better than {count - 1}.")
+        self._say(f"{'':45}{count} levels {'are' if pays else 'are no'} better than {count - 1}.")
 
     def conclusion(self, scheme: Scheme, trials: Trials, error: float, ranks: int) -> None:
-        self._say(f"\nBest: {scheme}")
-        mean, deviation = trials.mean(), math.exp(trials.log_variance(scheme) / 2)
-        if mean < deviation / 2 or mean <= 0:
+        found, mean = trials.balance(scheme), trials.mean()
+        settings = [f"heatbath_every = {found.heatbath_every}"] * bool(scheme.levels)
+        settings += [f"chain.updates = {found.updates}"] * bool(found.updates)
+        self._say(
+            f"\nBest: {', '.join([str(scheme), *settings, *['the control'] * found.control])}"
+        )
+        if found.variance > 4 or mean <= 0:
             self._say(
                 f"The trials cannot tell {self.loop} from zero, so there is no time estimate."
             )
             return
-        measurements = math.ceil((deviation / mean / error) ** 2)
-        duration = clock(measurements * trials.seconds(scheme))
+        measurements = math.ceil(found.variance / error**2)
         self._say(
             f"Estimate: {self.loop} is about {mean:.1e}, and one measurement scatters by "
-            f"{deviation / mean:.0%}.\nAn error of {100 * error:g}% takes about {measurements} "
-            f"independent measurements, or {duration} "
+            f"{math.sqrt(found.variance):.0%}.\nAn error of {100 * error:g}% takes about "
+            f"{measurements} measurements, or {clock(measurements * found.seconds)} "
             f"on {ranks} rank{'s' * (ranks > 1)}. That is good to a factor of two or so."
         )
+        if found.control:
+            self._say("The control needs some 20 measurements to pay.")

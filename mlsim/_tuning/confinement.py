@@ -61,7 +61,7 @@ def diagnose(bench: Workbench, thickness: int, scheme: Scheme) -> Diagnosis:
     plain = np.zeros_like(lines)
     bench.take_field(0)
     for sample in range(SAMPLES):
-        bench.updater.update(links, Level(), bench.ticks(1))
+        bench.update(links, Level())
         multihit.write_lines(bench.updater, part, bench.ticks(multihit.ticks), lines, sample)
         Multihit("none", 0, 0).write_lines(bench.updater, part, 0, plain, sample)
 

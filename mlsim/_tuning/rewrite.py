@@ -11,10 +11,14 @@ from mlsim._tuning.scheme import Scheme
 
 
 def rewritten(text: str, scheme: Scheme) -> str:
-    """Return the TOML `text` with the multihit and the levels of `scheme`."""
+    """Return the TOML `text` with the multihit, the levels and the keys of `scheme`.
+
+    A key with the value None is removed.
+    """
     document, sections = tomlkit.parse(text.rstrip("\n") + "\n"), scheme.sections()
-    name = _as_typed(document, "multihit")
-    _update(document.setdefault(name, tomlkit.table()), sections["multihit"])
+    changes = [(section, {key: value}) for section, key, value in scheme.keys]
+    for section, values in [*changes, ("multihit", sections["multihit"])]:
+        _update(document.setdefault(_as_typed(document, section), tomlkit.table()), values)
 
     name, levels = _as_typed(document, "level"), sections["level"]
     old = document.get(name)
@@ -40,7 +44,10 @@ def _as_typed(table: Any, key: str) -> str:
 
 def _update(table: Any, values: dict[str, Any]) -> None:
     for key, value in values.items():
-        table[_as_typed(table, key)] = value
+        if value is None:
+            del table[_as_typed(table, key)]
+        else:
+            table[_as_typed(table, key)] = value
 
 
 def _comments(tables: AoT | Table) -> list[str]:

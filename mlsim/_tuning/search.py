@@ -5,20 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 
+from mlsim._input.nesting import boundaries
 from mlsim._multilevel import hierarchy
 from mlsim._parameters import Level, Parameters
 from mlsim._tuning.commentary import Commentary
 from mlsim._tuning.confinement import diagnose
-from mlsim._tuning.scheme import Scheme, merged
+from mlsim._tuning.mixing import line_noise
+from mlsim._tuning.scheme import Scheme, evenly, merged
+from mlsim._tuning.survey import survey
+from mlsim._tuning.target import control_keys, hardest
 from mlsim._tuning.timing import Timing
 from mlsim._tuning.trials import Trials
 from mlsim._tuning.workbench import Workbench
 
 Move = Callable[[Scheme], Scheme]
 
-_SWEEP_MIXES = 1, 2, 3, 5, 8, 12  # over-relaxation sweeps per heatbath sweep
-_CLEAR_GAIN = math.log(1.05)
+_SWEEP_MIXES = 1, 2, 3, 5, 8, 12  # over-relaxation sweeps in an update
+_LOWEST = Level(overrelaxation=1, temporal=1, heatbath_every=8)
+_CLEAR_GAIN, _CLEAR_LOSS = math.log(1.05), math.log(1.25)
+_REACH = 1.5  # of the slow modes, in thinnest confined slices
 
 
 class Search:
@@ -30,61 +37,112 @@ class Search:
         hits = [Scheme("stochastic", n) for n in (4, 2, 10)]
         self._multihits = [Scheme("analytic")] if parameters.lattice.colors <= 3 else hits
         self._multihits.append(Scheme("none"))
-        timing = Timing(bench, self._multihits)
+        timing = Timing(bench, parameters, self._multihits)
         self.trials: Trials = Trials(bench, timing, lambda s: commentary.scan(s, self.trials))
         self.skipped = False
-        self._start = 0.0  # of the scans, as a share of the budget
+        self._start = 0.0  # of the search, as a share of the budget
 
     def run(self) -> Scheme:
-        """Return the best scheme found that fits the whole input."""
-        thicknesses = self._confined_thicknesses()
-        first = next(thicknesses, None)
-        self._commentary.begin_scans()
+        """Return the best scheme that was tried and fits the whole input."""
+        thinnest = self._thinnest_confined()
         self._start = min(self._bench.budget.used(), 1)
-        plain = self.trials.scan(self._multihits[0])
-        assert plain  # it has no updates, so it needs no budget
-        best = first and self.trials.scan(replace(plain, levels=(Level(thickness=first),)))
-        if best:
-            for multihit in self._multihits[1:]:
-                best = self._better(best, replace(multihit, levels=best.levels), 0.25)
-            for thickness in thicknesses:
-                thinner, best = (
-                    best,
-                    self._better(best, best.with_level(0, thickness=thickness), 0.35),
-                )
-                if best is thinner:
-                    break
-            best = self._climb(best, [_mix(0, -1), _mix(0, 1)], 0.45)
-            best = self._climb(best, [_scale(0, "updates", 2)], 0.5)
-            best = self._leader(best)
+        plain = self._multihits[0]
+        patterns = list(self._patterns(thinnest)) if thinnest else []
+        if thinnest and patterns:
+            typical = patterns[min(1, len(patterns) - 1)]
+            lowest = replace(plain, levels=(_LOWEST,)).with_level(0, thickness=typical)
+            self.trials.modes = survey(self._bench, lowest, lambda: self._used() > 0.1)
+            self.trials.reach = _REACH * thinnest
+            self._commentary.slow_modes(self.trials.modes)
+            lowest = self._best_mix(lowest)
+        self._commentary.begin_scans()
+        self.trials.scan(plain)  # it has no updates, so it needs no budget
+        if patterns and (best := self._best_pattern(lowest, patterns)):
             while (deeper := self._add_level(best)) is not best:
                 best = deeper
-        return self.trials.best(lambda scheme: bool(scheme.applied(self._parameters))) or plain
+        return self.trials.best() or plain
 
-    def _confined_thicknesses(self) -> Iterator[int | tuple[int, ...]]:
-        """Yield the patterns for the lowest level, from the thinnest whose slices can serve."""
-        usable = False
+    def completed(self, scheme: Scheme) -> Scheme:
+        """Return `scheme` with its heatbaths, chain updates and control."""
+        found = self.trials.balance(scheme)
+        if scheme.levels:
+            scheme = scheme.with_level(-1, heatbath_every=found.heatbath_every)
+        keys = [("chain", "updates", found.updates)] if found.updates else []
+        if hardest(self._parameters).has_control:
+            keys += control_keys(self._parameters, found.control)
+        return replace(scheme, keys=tuple(keys))
+
+    def _thinnest_confined(self) -> int | None:
+        """Return the least thickness at which a slice can serve."""
         for thickness in range(1, self._extent // 2 + 1):
-            if not usable and self._late(0.6):
-                return
-            if not usable:
-                diagnosis = diagnose(self._bench, thickness, self._multihits[0])
-                self._commentary.diagnosis(thickness, diagnosis)
-                usable = diagnosis.usable
-            pattern = merged(1, thickness, self._extent)
-            if usable and pattern:
-                scheme = replace(self._multihits[0], levels=(Level(thickness=pattern),))
-                if scheme.applied(self._parameters):
-                    yield pattern
-        if not usable:
-            self._commentary.never_confined()
+            if self._late(0.6):
+                return None
+            diagnosis = diagnose(self._bench, thickness, self._multihits[0])
+            self._commentary.diagnosis(thickness, diagnosis)
+            if diagnosis.usable:
+                return thickness
+        self._commentary.never_confined()
+        return None
+
+    def _patterns(self, thinnest: int) -> Iterator[int | tuple[int, ...]]:
+        """Yield a pattern for the lowest level for each thickness, where one fits the input."""
+        done = set()
+        for thickness in range(thinnest, self._extent // 2 + 1):
+            slices = min(math.ceil(self._extent / thickness), self._extent // thinnest)
+            for pattern in evenly(slices, self._extent), merged(1, thickness, self._extent):
+                scheme = replace(self._multihits[0], levels=(Level(thickness=pattern or 1),))
+                if pattern and scheme.applied(self._parameters):
+                    if pattern not in done:
+                        yield pattern
+                    done.add(pattern)
+                    break
+
+    def _best_mix(self, best: Scheme) -> Scheme:
+        """Return `best` with the multihit and the sweeps that decorrelate its lines for least."""
+
+        @cache
+        def cost(scheme: Scheme) -> float:
+            if not self.trials.timing.fits(scheme):
+                return math.inf
+            noise, seconds = line_noise(self._bench, scheme), self.trials.timing.sample(scheme)
+            self._commentary.mix(scheme, noise, seconds)
+            return math.log(noise * seconds + 1e-300)
+
+        moves = [_multihit(other) for other in self._multihits[1:]]
+        moves += [_mix(0, 1), _temporal(-1), _temporal(1)]
+        for move in moves:
+            while not self._late(0.25) and cost(move(best)) < cost(best) - _CLEAR_GAIN / 2:
+                best = move(best)
+        return best
+
+    def _best_pattern(self, lowest: Scheme, patterns: list[int | tuple[int, ...]]) -> Scheme | None:
+        """Thicken the slices until that loses. Then try one slice more, and one fewer."""
+        best = self.trials.scan(lowest.with_level(0, thickness=patterns[0]))
+        if not best:
+            return None
+        for pattern in patterns[1:]:
+            thicker = self._scan(best.with_level(0, thickness=pattern), 0.7)
+            if not thicker or self.trials.cost(thicker) > self.trials.cost(best) + _CLEAR_LOSS:
+                break
+            best = self._leader(best)
+        most = len(boundaries(patterns[0], self._extent)) - 1
+
+        def recut(step: int) -> Move:
+            def move(scheme: Scheme) -> Scheme:
+                slices = len(boundaries(scheme.levels[0].thickness, self._extent)) - 1 + step
+                pattern = evenly(min(max(slices, 2), most), self._extent)
+                return scheme.with_level(0, thickness=pattern)
+
+            return move
+
+        return self._leader(self._climb(best, [recut(1), recut(-1)], 0.75))
 
     def _add_level(self, inner: Scheme) -> Scheme:
         """Return the best scheme with one more level outside, or `inner` if none pays."""
         best = None
         for count in 2, 3:
             if candidate := self._wrapped(inner, count):
-                best = self._better(best, candidate, 0.75) if best else self._scan(candidate, 0.85)
+                best = self._better(best, candidate, 0.8) if best else self._scan(candidate, 0.85)
         if not best:
             return inner
         if self.trials.cost(best) < self.trials.cost(inner) + math.log(2):
@@ -96,7 +154,7 @@ class Search:
         return best if pays else inner
 
     def _wrapped(self, inner: Scheme, count: int) -> Scheme | None:
-        """Put a level around `count` slices at a time, with updates for a sixth of the time."""
+        """Put a level around `count` slices at a time, with a quarter of their link updates."""
         thickness = merged(inner.levels[0].thickness, count, self._extent)
         if thickness is None:
             return None
@@ -104,10 +162,12 @@ class Search:
         parameters = scheme.applied(self._parameters)
         if parameters is None:
             return None
-        slices = hierarchy.levels(parameters)[0].slices
-        links = len(hierarchy.interior(slices, len(parameters.lattice.size)))
-        share = self.trials.seconds(inner) / self.trials.timing.update(links, Level()) / 6
-        return scheme.with_level(0, updates=max(1, round(share)))
+        outer, *others = hierarchy.levels(parameters)
+        dimensions, inside = len(parameters.lattice.size), 0
+        for level in reversed(others):
+            inside = level.link_updates(level.slices, dimensions) + level.samples * inside
+        update = outer.link_updates(outer.slices, dimensions) / outer.samples
+        return scheme.with_level(0, updates=max(1, round(inside / update / 4)))
 
     def _climb(self, best: Scheme, moves: Iterable[Move], share: float) -> Scheme:
         """Repeat the first of `moves` that gains, for as long as it does."""
@@ -133,8 +193,11 @@ class Search:
             return None
         return self.trials.scan(candidate)
 
+    def _used(self) -> float:
+        return (self._bench.budget.used() - self._start) / (1 - self._start + 1e-9)
+
     def _late(self, share: float) -> bool:
-        late = self._bench.budget.used() > self._start + share * (1 - self._start)
+        late = self._used() > share
         self.skipped |= late
         return late
 
@@ -145,6 +208,14 @@ def _scale(depth: int, key: str, factor: float) -> Move:
         return scheme.with_level(depth, **{key: max(1, round(value * factor))})
 
     return move
+
+
+def _multihit(other: Scheme) -> Move:
+    return lambda scheme: replace(other, levels=scheme.levels)
+
+
+def _temporal(step: int) -> Move:
+    return lambda scheme: scheme.with_level(0, temporal=max(0, scheme.levels[0].temporal + step))
 
 
 def _mix(depth: int, step: int) -> Move:

@@ -9,6 +9,7 @@ from mlsim._input.wording import either
 from mlsim._observables.observable import Observable, Target
 from mlsim._observables.registry import OBSERVABLES
 from mlsim._parameters import Parameters
+from mlsim._tuning.scheme import Scheme
 
 MOST_FIELDS = 6
 
@@ -33,3 +34,23 @@ def hardest_loop(parameters: Parameters) -> Parameters:
         document.pop(kind.name, None)
     document[section.name] = section.model_dump(mode="json", by_alias=True, exclude_none=True)
     return Parameters.from_dict(document, parameters.source)
+
+
+def control_keys(parameters: Parameters, on: bool) -> tuple[tuple[str, str, bool], ...]:
+    """Return the `Scheme.keys` that switch the control variates of an input on or off."""
+    sections = Observable.all_of(parameters)
+    targets = [target for section in sections if (target := section.target(parameters))]
+    return tuple((target.section.name, "control", on) for target in targets if target.has_control)
+
+
+def with_control(parameters: Parameters) -> Parameters | None:
+    """Return the input with the control of its `hardest` loop, or None if it can have none."""
+    if not hardest(parameters).has_control:
+        return None
+    return Scheme.of(parameters, control_keys(parameters, True)).applied(parameters)
+
+
+def starting_keys(parameters: Parameters) -> tuple[tuple[str, str, object], ...]:
+    """Return the keys of every trial: no control, and full reflections unless the input objects."""
+    free = "reflection" not in parameters.chain.model_fields_set and parameters.lattice.colors > 2
+    return control_keys(parameters, False) + (("chain", "reflection", "full"),) * free

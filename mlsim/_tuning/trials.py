@@ -8,15 +8,18 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from mlsim._tuning.balance import Balance, balance, frozen_share
 from mlsim._tuning.scheme import Scheme
-from mlsim._tuning.target import MOST_FIELDS
-from mlsim._tuning.timing import Timing
+from mlsim._tuning.survey import FEWEST_UPDATES, SlowModes, fast_variance, loop_history
+from mlsim._tuning.target import MOST_FIELDS, with_control
+from mlsim._tuning.timing import Seconds, Timing
 from mlsim._tuning.variance import Spread, log_variance, pooled_mean
 from mlsim._tuning.workbench import Workbench
 
 _MOST_SAMPLES = 2**14
 _SCAN_SHARE = 1 / 40  # of the budget: a scan that took less is repeated on further fields
 _LONGEST_SHARE = 1 / 6  # no scan goes on to a measurement longer than this
+_TINY, _LARGEST_LOG = 1e-300, 200
 
 
 class Trials:
@@ -26,22 +29,34 @@ class Trials:
         self._bench, self.timing, self._show = bench, timing, show
         self.outcomes: dict[Scheme, list[Spread]] = {}
         self._scanned: dict[Scheme, list[Scheme]] = {}
-        self._seconds: dict[Scheme, float] = {}
+        self._seconds: dict[Scheme, Seconds] = {}
+        self._loop_noises: dict[object, float | None] = {}
+        self.modes: SlowModes | None = None
+        self.reach = math.inf
+        """The thickness of outermost slices from which on the slow modes are averaged too."""
         self.cut_short = False
 
-    def log_variance(self, scheme: Scheme) -> float:
-        """Return the logarithm of the estimated variance of one measurement."""
-        return log_variance(self.outcomes[scheme], self._pool())
-
-    def seconds(self, scheme: Scheme) -> float:
-        """Return the time for one measurement."""
+    def balance(self, scheme: Scheme) -> Balance:
+        """Return the variance and the time of one measurement, with all that needs no trial."""
         if scheme not in self._seconds:
             self._seconds[scheme] = self.timing.measurement(scheme)
-        return self._seconds[scheme]
+        seconds, pool, levels = self._seconds[scheme], self._pool(), scheme.levels
+        relative = log_variance(self.outcomes[scheme], pool) - 2 * math.log(
+            abs(self.mean()) + _TINY
+        )
+        inner = math.exp(np.clip(relative, -_LARGEST_LOG, _LARGEST_LOG))
+        if self.modes is None:
+            every = levels[-1].heatbath_every if levels else 1
+            between = self._bench.target.chain.updates * seconds.update
+            return Balance(inner, seconds.levels + seconds.heatbaths / every + between, every)
+        frozen = frozen_share(levels, self.reach, self.modes.memory)
+        updates = math.prod(level.samples for level in levels) * levels[-1].updates if levels else 0
+        noise = self._loop_noises.get(levels[0].thickness) if len(levels) == 1 else None
+        return balance(inner, seconds, self.modes, frozen, updates, noise)
 
     def cost(self, scheme: Scheme) -> float:
         """Return ln(variance × time), the quantity to minimise."""
-        return self.log_variance(scheme) + math.log(self.seconds(scheme))
+        return self.balance(scheme).cost
 
     def best(self, condition: Callable[[Scheme], bool] = lambda _: True) -> Scheme | None:
         """Return the best scheme that meets `condition`."""
@@ -61,11 +76,21 @@ class Trials:
         that the time is up.
         """
         key = scheme.with_level(0, samples=_MOST_SAMPLES) if scheme.levels else scheme
-        if key not in self._scanned and key.applied(self._bench.target):
+        if key not in self._scanned and self.timing.fits(key):
+            self._try_control(key)
             self._scanned[key] = self._run(key)
             if self._scanned[key]:
                 self._show(min(self._scanned[key], key=self.cost))
         return min(self._scanned.get(key, []), key=self.cost, default=None)
+
+    def _try_control(self, scheme: Scheme) -> None:
+        """Find how noisy the control's loops are across the slices of a single level."""
+        parameters = scheme.applied(self._bench.target)
+        if self.modes and len(scheme.levels) == 1 and parameters and with_control(parameters):
+            history = loop_history(
+                self._bench, scheme, FEWEST_UPDATES, lambda: self._bench.budget.used() > 1
+            )
+            self._loop_noises[scheme.levels[0].thickness] = fast_variance(history)
 
     def _run(self, scheme: Scheme) -> list[Scheme]:
         bench, start = self._bench, self._bench.budget.used()
@@ -93,9 +118,23 @@ class Trials:
         behind = len(costs) - 1 - int(np.argmin(costs))
         if behind >= 2 or (len(costs) > 2 and costs[-1] > min(costs) + 0.1):
             return True
-        too_long = 1.5 * self.seconds(steps[-1]) > _LONGEST_SHARE * self._bench.budget.seconds
+        if len(costs) > 2 and self._hopeless(steps[-1], costs[-1], (costs[-3] - costs[-1])):
+            return True
+        too_long = (
+            1.5 * self._seconds[steps[-1]].levels > _LONGEST_SHARE * self._bench.budget.seconds
+        )
         self.cut_short |= too_long and not behind
         return too_long
+
+    def _hopeless(self, step: Scheme, cost: float, fall: float) -> bool:
+        """Return whether three more doublings, each with the last one's `fall`, would not win.
+
+        Only a scheme that is slower than the leader already is given up.
+        """
+        leader = self.best()
+        assert leader
+        slower = self._seconds[step].levels > self._seconds[leader].levels
+        return slower and cost - 3 * max(fall, 0) > self.cost(leader)
 
 
 def _ladder() -> Iterator[int]:

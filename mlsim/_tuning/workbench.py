@@ -10,6 +10,7 @@ import numpy as np
 
 from mlsim._chain import Engine
 from mlsim._lattice.decomposition import Extents
+from mlsim._lattice.stencil import LinkSet
 from mlsim._multilevel import hierarchy
 from mlsim._multilevel.dealing import Dealer, SliceTeam
 from mlsim._multilevel.partition import Batching, Partition
@@ -23,6 +24,7 @@ from mlsim._simulation.fields import Fields
 from mlsim._simulation.planner import partitions
 from mlsim._tuning.scheme import Scheme
 from mlsim._tuning.variance import Spread, spread
+from mlsim._update.sweeps import Schedule
 
 _REPLICA = 2**16 - 1  # so that the tuned run does not repeat the fields it was tuned on
 _FEWEST_UPDATES = 50  # from a cold or a hot start
@@ -74,7 +76,7 @@ class Workbench:
             updates = max(updates, _FEWEST_UPDATES)
         done = 0
         while done < updates and (done < _FEWEST_UPDATES or self.budget.used() < share):
-            self._update()
+            self.update(self.lattice.all_links, settings)
             done += 1
         if done < updates and self.team.is_root:
             warn(f"the budget allowed only {done} of the {updates} thermalization updates.")
@@ -87,14 +89,12 @@ class Workbench:
         links[...] = self._fields[min(number, len(self._fields) - 1)]
         while len(self._fields) <= number:
             for _ in range(_UPDATES_BETWEEN_FIELDS):
-                self._update()
+                self.update(self.lattice.all_links, self.target.chain)
             self._fields.append(links.copy())
 
-    def _update(self) -> None:
-        settings = self.target.chain
-        self.updater.update(
-            self.lattice.all_links, settings, self.ticks(self.updater.ticks(settings))
-        )
+    def update(self, links: LinkSet, schedule: Schedule) -> None:
+        """Update `links` once."""
+        self.updater.update(links, schedule, self.ticks(self.updater.ticks(schedule)))
 
     def partition(self, parameters: Parameters) -> Partition:
         """Return the fastest way for the ranks to share a measurement of `parameters`."""
@@ -123,7 +123,7 @@ class Workbench:
         batching = Batching([outermost, *inner], lattice.size, lattice.theory.colors, partition)
         dealer = self._dealer(parameters, partition)
         means: dict[int, Factors] = {}
-        done = 0
+        done, terms = 0, None
         for count in counts:
             levels = [replace(outermost, samples=count - done), *inner]
             recursion = Recursion(
@@ -139,5 +139,6 @@ class Workbench:
                     latest *= done / count
                 means[start] = frame.product
             done = count
-            terms = meter.by_site(self.updater.field, by_operator(means))
-            yield count, spread(terms, self.lattice.block, self.team)
+            by_site = meter.by_site(self.updater.field, by_operator(means))
+            earlier, terms = terms, np.array(list(by_site.values()))
+            yield count, spread(terms, earlier, self.team)

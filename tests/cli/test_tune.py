@@ -1,9 +1,10 @@
 import pytest
+import tomlkit
 
 from mlsim._cli.main import main
 from mlsim._parameters import Parameters
 from mlsim._simulation.continuation import physics_differences
-from tests.helpers import run_mlsim, write_input
+from tests.helpers import SMALL, run_mlsim, write_input
 
 
 @pytest.fixture
@@ -18,8 +19,18 @@ def test_tuning_on_two_ranks_writes_an_input_with_the_other_settings_kept(source
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Best:") == 1
     differences = physics_differences(*map(Parameters.from_file, ["out.toml", source]))
-    assert all(key.startswith(("level", "multihit")) for key in differences)
+    tuned = "level", "multihit", "chain.updates", "chain.reflection", "polyakov.control"
+    assert all(key.startswith(tuned) for key in differences)
     assert source.with_name("out.toml").read_text().startswith("# mine\n")
+
+
+@pytest.mark.parametrize(
+    ("chain", "kept"), [({}, "full"), ({"reflection": "subgroups"}, "subgroups")]
+)
+def test_reflections_are_full_unless_the_input_says_otherwise(source, chain, kept):
+    source.write_text(tomlkit.dumps(SMALL | {"chain": chain}))
+    assert main(["tune", "in.toml", "--output", "out.toml", "--budget", "0.001s"]) == 0
+    assert Parameters.from_file("out.toml").chain.reflection == kept
 
 
 def test_a_budget_that_is_over_at_once_still_gives_an_input_and_says_so(source, capsys):

@@ -1,13 +1,15 @@
 import tomllib
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mlsim._input.nesting import boundaries
 from mlsim._parameters import Level, Parameters
 from mlsim._parameters.template import example_text
 from mlsim._tuning.rewrite import rewritten
-from mlsim._tuning.scheme import Scheme, merged
+from mlsim._tuning.scheme import Scheme, evenly, merged
 from tests.helpers import make_parameters
 
 INNER = Level(thickness=2, samples=7)
@@ -33,6 +35,22 @@ TEXTS = [
 )
 def test_slices_merge_into_regular_patterns_where_they_can(thickness, count, extent, pattern):
     assert merged(thickness, count, extent) == pattern
+
+
+@given(st.integers(2, 40), st.integers(2, 80))
+def test_even_patterns_have_their_slices_and_differ_by_one_at_most(half_extent, slices):
+    extent, slices = 2 * half_extent, min(slices, 2 * half_extent)
+    thicknesses = np.diff(boundaries(evenly(slices, extent), extent))
+    assert (len(thicknesses), thicknesses.sum()) == (slices, extent)
+    assert np.ptp(thicknesses) <= 1
+
+
+@pytest.mark.parametrize("text", TEXTS, ids=range(len(TEXTS)))
+def test_further_keys_are_written_and_removed(text):
+    keys = ("chain", "updates", 70), ("polyakov", "control", True), ("job", "slices", None)
+    scheme = Scheme("analytic", 0, (INNER,), keys)
+    tuned = Parameters.from_toml(rewritten(f"job.slices = 1\n{text}", scheme))
+    assert (tuned.chain.updates, tuned.polyakov.control, tuned.job.slices) == (70, True, None)
 
 
 @given(st.integers(2, 20), st.integers(1, 5), st.integers(2, 3))

@@ -52,7 +52,7 @@ class Polyakov(Observable):
             keep_outermost=True,
             block_bytes=(3 * size[0] + (len(size) + 2) * slices) * 8 * setup.lattice.colors**2,
             whole_fields=min(2, self.smearing),
-            whole_work=(setup.chain.updates + 1) * (2 + on_a_plane * slices / size[0]),
+            update_work=2 + on_a_plane * slices / size[0],
         )
 
     def shapes(self, setup: Setup) -> Shapes:
@@ -79,11 +79,11 @@ class Polyakov(Observable):
 
         r = max(self.separations, key=distance)
         name = f"<P*P> at r = {list(r) if any(r[1:]) else r[0]}"
-        return Target(distance(r) * extent, Polyakov(separations=(r,)), name)
+        return Target(distance(r) * extent, Polyakov(separations=(r,)), name, has_control=True)
 
     def meter(self, apparatus: Apparatus) -> Meter:
-        from mlsim._observables.polyakov.loops import SliceLoops
         from mlsim._observables.polyakov.measure import PolyakovMeter
+        from mlsim._observables.slice_loops import SliceLoops
 
         control = SliceLoops(apparatus, self.separations, self.smearing) if self.control else None
         return PolyakovMeter(apparatus.two_link, self.separations, control)

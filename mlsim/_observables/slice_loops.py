@@ -1,8 +1,8 @@
-"""The control variate of the Polyakov loop correlator: smeared Wilson loops across each slice.
+"""Smeared loops across each outermost slice: a control variate for the noise of the boundaries.
 
-What no inner average removes from ⟨P*P⟩ is the fluctuation of the outermost boundaries. A slice's
-two-link average, closed by smeared lines on its two boundaries, fluctuates with it. The same loops
-are measured on the plain fields between two measurements, which gives their true mean.
+No inner average removes the fluctuation of the outermost boundaries. A slice's two-link average,
+closed by smeared lines on its two boundaries, fluctuates with it. The same loops can be measured
+on plain fields, which cheaply gives their true mean.
 """
 
 from __future__ import annotations

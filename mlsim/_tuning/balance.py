@@ -1,0 +1,93 @@
+"""The variance × time of a scheme, with the best heatbaths, chain updates and control.
+
+None of these three needs a trial: each trades a known time against the noise of the slow modes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mlsim._parameters import Level
+from mlsim._tuning.survey import SlowModes
+from mlsim._tuning.timing import Seconds
+
+_UPDATES = np.array([1, 2, 3, 5, 7, *np.outer([1, 10, 100], [10, 14, 20, 30, 40, 50, 70]).ravel()])
+_HEATBATH_EVERY = 1, 2, 4, 8, 12, 16, 24, 32
+_UNEXPLAINED = 0.04  # the share of the boundaries' variance that the control misses
+_CONTROL_MUST_GAIN = 1.2  # its coefficient has an error, and it needs more memory
+
+
+class Balance(NamedTuple):
+    """The `variance` counts autocorrelation. It is relative, like those of `SlowModes`."""
+
+    variance: float
+    seconds: float
+    heatbath_every: int = 1
+    updates: int | None = None  # None leaves the input's
+    control: bool = False
+
+    @property
+    def cost(self) -> float:
+        return math.log(self.variance * self.seconds)
+
+
+def balance(
+    inner: float,
+    seconds: Seconds,
+    modes: SlowModes,
+    frozen: float,
+    inner_updates: int,
+    loop_noise: float | None,
+) -> Balance:
+    """Return the best balance for a scheme whose inner averages have the variance `inner`.
+
+    The share `frozen` of the slow modes survives its levels, and `inner_updates` updates of an
+    innermost slice go into a measurement. `loop_noise` is the `fast_variance` of its control, or
+    None if it can have none.
+    """
+    boundaries, options = frozen * modes.variance, []
+    lasting = modes.memory**_UPDATES
+    for every in [n for n in _HEATBATH_EVERY if n <= inner_updates] or [1]:
+        action = modes.action * every / inner_updates if inner_updates else 0
+        levels = seconds.levels + seconds.heatbaths / every
+        variances = inner + action + boundaries * (1 + lasting) / (1 - lasting)
+        options.append(_best(variances, levels + _UPDATES * seconds.update, every))
+    plain = min(options, key=lambda option: option.cost)
+    if not seconds.update:  # the fields are stored ones
+        return plain._replace(updates=None)
+    if loop_noise is None or not boundaries:
+        return plain
+
+    # The control is linear, and the loop is about the exponential of it.
+    missed = _UNEXPLAINED * boundaries + boundaries**2 / 2
+    updates_per_field = (1 + modes.memory) / (1 - modes.memory)
+    of_its_mean = (modes.variance * updates_per_field + loop_noise) / _UPDATES
+    variances = inner + missed + np.where(2 * updates_per_field > _UPDATES, np.inf, of_its_mean)
+    levels = seconds.levels + seconds.heatbaths / plain.heatbath_every
+    times = levels + _UPDATES * (seconds.update + seconds.control)
+    controlled = _best(variances, times, plain.heatbath_every)._replace(control=True)
+    return controlled if controlled.cost < plain.cost - math.log(_CONTROL_MUST_GAIN) else plain
+
+
+def frozen_share(levels: Sequence[Level], reach: float, memory: float) -> float:
+    """Return the share of the slow modes' variance that is left in a measurement. It is a model.
+
+    Slices thicker than the `reach` of the modes hold only some of them fixed. The others move with
+    that level's updates, and are averaged as far as its samples are independent.
+    """
+    share, fixed, weight = 0.0, 0.0, 1.0
+    for level in levels:
+        inner = min(1, reach / float(np.mean(level.thickness)))
+        share, fixed = share + (inner - fixed) * weight, inner
+        lasting = memory**level.updates
+        weight *= min(1, (1 + lasting) / (1 - lasting) / level.samples)
+    return share if levels else 1.0
+
+
+def _best(variances: np.ndarray, seconds: np.ndarray, heatbath_every: int) -> Balance:
+    k = np.argmin(variances * seconds)
+    return Balance(float(variances[k]), float(seconds[k]), heatbath_every, int(_UPDATES[k]))
