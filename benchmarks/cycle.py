@@ -7,6 +7,14 @@ from functools import partial
 
 from benchmarks import peer, workload
 from benchmarks.workload import measure, seconds
+from mlsim._chain import Chain
+
+REPEATS = 2
+
+
+def mean_seconds(chain: Chain) -> float:
+    """The peer takes so long that it averages over the machine's spells, and so should we."""
+    return sum(seconds(partial(measure, chain)) for _ in range(REPEATS)) / REPEATS
 
 
 def main() -> None:
@@ -35,10 +43,10 @@ def main() -> None:
         f"SU({arguments.colors}), {arguments.size}, beta = {arguments.beta} on {workload.machine()}"
     )
     chains = {name: workload.warm_chain(case) for name, case in cases.items()}
-    timers = {name: partial(seconds, partial(measure, chain)) for name, chain in chains.items()}
-    times = workload.medians(timers, arguments.rounds)
+    timers = {name: partial(mean_seconds, chain) for name, chain in chains.items()}
     if arguments.peer:
-        times["peer"] = peer.run_seconds(arguments.peer, given((r,)), 1, 5, measure=True)
+        timers["peer"] = partial(peer.run_seconds, arguments.peer, given((r,)), 1, 5, measure=True)
+    times = workload.medians(timers, arguments.rounds)
     for name, time in times.items():
         print(f"{name:20}{time:9.3f} s{time / times[f'r = {r}']:8.2f} times the first")
 

@@ -51,6 +51,7 @@ def our_kernels() -> dict[str, Callable[[], float]]:
         ).updater
         for rng in ("philox", "ranlux")
     )
+    full = Updater(updater.field, updater.beta, updater.generator, "full")
     lattice = updater.field.lattice
     thin, whole = lattice.links(interior([range(2)], 4)), lattice.all_links
     lines = np.zeros((lattice.block.volume, 1, 3, 3), np.complex64)
@@ -73,6 +74,9 @@ def our_kernels() -> dict[str, Callable[[], float]]:
         "arithmetic limit": arithmetic_limit,
         "over-relaxation, slice": per_link(len(thin.visited), partial(updater.overrelax, thin)),
         "over-relaxation": per_link(len(whole.visited), partial(updater.overrelax, whole)),
+        "full reflection, slice": per_link(
+            len(thin.visited), lambda: full.overrelax(thin, 1, next(TICKS))
+        ),
         "heatbath, slice": heatbath(thin),
         "heatbath": heatbath(whole),
         "heatbath, slice, ranlux": heatbath(thin, ranlux),

@@ -1,0 +1,57 @@
+"""How often the errors with the control variate cover the mean, in pieces of one long real run."""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import mlsim
+from mlsim._analysis.measurements import Measurements
+from mlsim._analysis.notation import with_uncertainty
+from mlsim._observables.polyakov.series import correlator
+from mlsim._results.combination import read_lattices
+
+R = 2, 0, 0
+INPUT = {
+    "lattice": {"size": [6, 4, 4, 4], "beta": 5.4},
+    "chain": {"updates": 12, "overrelaxation": 2, "reflection": "full", "seed": 1},
+    "level": [{"thickness": 2, "samples": 48, "overrelaxation": 1, "heatbath_every": 4}],
+    "polyakov": {"separations": [R], "control": True, "smearing": 1},
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pieces", type=int, default=60)
+    parser.add_argument("--length", type=int, default=30, help="the measurements in a piece")
+    arguments = parser.parse_args()
+    length, count = arguments.length, arguments.pieces * arguments.length
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "run.h5")
+        chain = INPUT["chain"] | {"measurements": count}
+        mlsim.run(mlsim.Parameters.from_dict(INPUT | {"chain": chain, "job": {"output": output}}))
+        ((run,),) = read_lattices([output], 0)
+    series = {name: data for name, data in run.datasets.items() if data.shape[:2] == (1, count)}
+    pieces = [
+        replace(run, datasets={k: v[:, n : n + length] for k, v in series.items()}, skipped=n)
+        for n in range(0, count, length)
+    ]
+    for control in False, True:
+        whole, *parts = (
+            (data := Measurements([one])).mean(correlator(data, R, control))
+            for one in (run, *pieces)
+        )
+        pulls = np.array([(part.value - whole.value) / part.dvalue for part in parts])
+        print(
+            f"control = {control!s:5}  {with_uncertainty(whole.value, whole.dvalue)}; of "
+            f"{len(parts)} pieces, {np.mean(abs(pulls) < 1):.0%} are within one error and "
+            f"{np.mean(abs(pulls) < 2):.0%} within two; the mean pull is {pulls.mean():+.2f}"
+        )
+
+
+if __name__ == "__main__":
+    main()
