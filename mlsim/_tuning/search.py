@@ -60,7 +60,7 @@ class Search:
         if patterns and (best := self._best_pattern(lowest, patterns)):
             while (deeper := self._add_level(best)) is not best:
                 best = deeper
-        return self.trials.best() or plain
+        return self.trials.run_off() or plain
 
     def completed(self, scheme: Scheme) -> Scheme:
         """Return `scheme` with its heatbaths, chain updates and control."""

@@ -19,6 +19,8 @@ from mlsim._tuning.workbench import Workbench
 _MOST_SAMPLES = 2**14
 _SCAN_SHARE = 1 / 40  # of the budget: a scan that took less is repeated on further fields
 _LONGEST_SHARE = 1 / 6  # no scan goes on to a measurement longer than this
+_FINALISTS, _IN_REACH = 3, math.log(1.5)
+_MARGIN = 1.2  # of the time that a round of the run-off is expected to take
 _TINY, _LARGEST_LOG = 1e-300, 200
 
 
@@ -83,6 +85,26 @@ class Trials:
                 self._show(min(self._scanned[key], key=self.cost))
         return min(self._scanned.get(key, []), key=self.cost, default=None)
 
+    def run_off(self) -> Scheme | None:
+        """Try the leading scans on further fields, while the budget lasts. Return the winner."""
+        ranked = sorted(filter(None, self._scanned.values()), key=lambda s: min(map(self.cost, s)))
+        finalists = []
+        for steps in ranked[:_FINALISTS]:
+            costs = [self.cost(step) for step in steps]
+            if min(costs) < min(map(self.cost, ranked[0])) + _IN_REACH:
+                finalists.append(steps[: int(np.argmin(costs)) + 2])
+        seconds = sum(self._seconds[steps[-1]].levels for steps in finalists)
+        share = _MARGIN * seconds / self._bench.budget.seconds
+        for field in range(1, MOST_FIELDS):
+            start = self._bench.budget.used()
+            if start + share > 1:
+                break
+            for steps in finalists:
+                if len(self.outcomes[steps[-1]]) <= field:
+                    list(self._steps(steps[-1], field, map(_samples, steps)))
+            share = max(share, self._bench.budget.used() - start)
+        return min(itertools.chain(*finalists), key=self.cost, default=None)
+
     def _try_control(self, scheme: Scheme) -> None:
         """Find how noisy the control's loops are across the slices of a single level."""
         parameters = scheme.applied(self._bench.target)
@@ -99,10 +121,9 @@ class Trials:
             steps.append(step)
             if self._far_enough(steps):
                 break
-        counts = [step.levels[0].samples if step.levels else 1 for step in steps]
         each = bench.budget.used() - start
         for field in range(1, min(MOST_FIELDS, round(_SCAN_SHARE / each))):
-            list(self._steps(scheme, field, iter(counts)))
+            list(self._steps(scheme, field, map(_samples, steps)))
         return steps
 
     def _steps(self, scheme: Scheme, field: int, counts: Iterator[int]) -> Iterator[Scheme]:
@@ -135,6 +156,10 @@ class Trials:
         assert leader
         slower = self._seconds[step].levels > self._seconds[leader].levels
         return slower and cost - 3 * max(fall, 0) > self.cost(leader)
+
+
+def _samples(scheme: Scheme) -> int:
+    return scheme.levels[0].samples if scheme.levels else 1
 
 
 def _ladder() -> Iterator[int]:
