@@ -17,11 +17,11 @@ import table
 
 import mlsim
 
-TABLE_RUNS = ["T20", "T16", "T06", "T12", "T08"]  # the longest first
+TABLE_RUNS = ["T20", "T16", "T12", "T06", "T08"]  # the longest first
 GROWTH_RUNS = ["growth-T20", "growth-T12", "growth-T16", "growth-T08"]  # the paper's own levels
 CLAIM_RUNS = [*GROWTH_RUNS, "multihit"]
 INPUTS = {path.stem: path for path in Path(__file__).parent.rglob("*.toml")}
-INPUT_PRECISION = 1.5
+INPUT_PRECISION = 1.6
 
 
 def measurements(name: str, precision: float) -> int:
