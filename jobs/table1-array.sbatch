@@ -8,7 +8,7 @@
 # again until all are complete; finished lattices are left as they are.
 #
 #SBATCH --job-name=mlsim-table1
-#SBATCH --array=0-5
+#SBATCH --array=0-4
 #SBATCH --nodes=1
 #SBATCH --ntasks-per-node=8
 #SBATCH --time=12:00:00

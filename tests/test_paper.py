@@ -61,7 +61,7 @@ def test_no_two_inputs_share_a_seed():
 
 
 def test_the_growth_is_measured_with_the_same_levels_at_every_extent():
-    inputs = [Parameters.from_file(p) for p in [PAPER / "T12.toml", *PAPER.glob("claims/growth*")]]
+    inputs = [Parameters.from_file(p) for p in PAPER.glob("claims/growth*")]
     assert sorted(given.lattice.size[0] for given in inputs) == [8, 12, 16, 20]
     assert len({(given.levels, given.multihit, given.chain.updates) for given in inputs}) == 1
 
@@ -76,7 +76,7 @@ def test_runs_are_continued_to_the_precision_and_a_failure_ends_all(tmp_path, in
     assert reproduce("--only", "T06", "--precision", 10).returncode == 0
     assert load(tmp_path / "table1/T06.h5").measurements == 5
     before = hours()
-    assert re.search(r"^  6  6     8 ", reproduce("--only", "T06", "--precision", 1).stdout, re.M)
+    assert re.search(r"^  6  6     8 ", reproduce("--only", "T06", "--precision", 0.8).stdout, re.M)
     assert "from 5 of 8" in (tmp_path / "table1/T06.log").read_text()
     assert hours() > before > 0
     assert b"table1" not in (tmp_path / "table1/values/T06.h5").read_bytes()
@@ -124,13 +124,13 @@ def test_the_pull_and_the_extrapolation_follow_from_the_values(tmp_path):
 def test_the_growth_and_the_gain_follow_from_the_values(tmp_path):
     noise = np.random.default_rng(2).normal(size=2000)
     noise = (noise - noise.mean()) / noise.std(ddof=1)
-    for name, extent in ("growth-T08", 8), ("T12", 12), ("growth-T20", 20):
+    for name, extent in ("growth-T08", 8), ("growth-T12", 12), ("growth-T20", 20):
         values = TABLE_1[extent, 6][0] * (1 + 0.4 * (extent / 12) ** 1.5 * noise)
         write_run(tmp_path / f"{name}.h5", extent, values, hours=2)
     write_run(tmp_path / "multihit.h5", 12, TABLE_1[12, 6][0] * 400 * noise, hours=6, seed=2)
 
     text = printed(tmp_path)
-    assert re.search(r"^ 12  6  2000 +1\.900?\(\d+\)e-8 ", text, re.M)  # without the multihit run
+    assert "error/paper" not in text  # these runs stay out of the table
     # Gaussian values give the scatter a relative error of 1 / sqrt(2 n).
     assert re.search(r"^ 12  2000 .* 0\.400\([67]\)$", text, re.M)
     assert "T^1.50(2), with chi^2 = 0.0 for 3 points" in text

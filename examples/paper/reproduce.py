@@ -30,6 +30,11 @@ def measurements(name: str, precision: float) -> int:
     return max(table.FEWEST, math.ceil(planned * (INPUT_PRECISION / precision) ** 2))
 
 
+def run_name(given: str) -> str:
+    """Accept T12-near too, whose distances are part of the run T12."""
+    return given.removesuffix("-near")
+
+
 def keep_values(folder: Path) -> None:
     """Copy the results, without the gauge fields and the local paths, to the folder `values`."""
     values = folder / "values"
@@ -69,7 +74,9 @@ def main() -> int:
     add("--jobs", type=int, help="runs side by side (default: as many as fill the cores)")
     add("--folder", type=Path, default=Path("table1"), help="for the outputs (default: table1)")
     choose("--claims", action="store_true", help="also do the runs for the claims of section 5.2")
-    choose("--only", nargs="+", choices=TABLE_RUNS + CLAIM_RUNS, help="the runs to do")
+    choose(
+        "--only", nargs="+", type=run_name, choices=TABLE_RUNS + CLAIM_RUNS, help="the runs to do"
+    )
     add("--table", action="store_true", help="print the results and run nothing")
     given = parser.parse_args()
     if not 0.01 <= given.precision < math.inf:

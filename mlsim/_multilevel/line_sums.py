@@ -18,8 +18,11 @@ from mlsim._simd.kernel import kernel
 from mlsim._simd.memory import Array
 from mlsim._simd.values import Integer, Real, constant
 
-MOST_IN_FLOAT32 = 2**14
-"""A mean of up to so many samples is summed in float32: it rounds far below its noise."""
+FEWEST_IN_FLOAT32, MOST_IN_FLOAT32 = 8, 2**14
+"""A mean of so many samples is summed in float32, which rounds far below its noise.
+
+Fewer gain nothing, and the lines of a plain estimator can be so long that their product underflows.
+"""
 
 
 class Pairs(NamedTuple):
@@ -42,7 +45,8 @@ def add_two_link(
     Lines are (site, sample, N, N) complex64, and `right` is the block's with the fetched ones.
     Samples are added one by one, so the result does not depend on how they were batched.
     """
-    dtype = np.dtype(np.float32 if weight * MOST_IN_FLOAT32 >= 1 else np.float64)
+    narrow = FEWEST_IN_FLOAT32 <= round(1 / weight) <= MOST_IN_FLOAT32
+    dtype = np.dtype(np.float32 if narrow else np.float64)
     run = kernel(_add_two_link, left.shape[-1], dtype, 4 * vector_width() // dtype.itemsize)
     own, fetched = (lines.view(np.float32) for lines in right)
     run(means.view(np.float64), weight, count, left.view(np.float32), own, fetched, pairs)

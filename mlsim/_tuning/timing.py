@@ -169,7 +169,7 @@ class Timing:
             for k, operator in enumerate(timed):
                 means = {_SLICE: operator.zero(_SLICE)}
                 for _ in range(samples):
-                    operator.sample(updater, means, 1.0, 0)
+                    operator.sample(updater, means, 1 / _SAMPLES, 0)
                 operator.flush()
                 if (joined := operator.join(products[k], means[_SLICE])) is not products[k]:
                     operator.release(joined)

@@ -10,8 +10,10 @@ def noise(*shape):
 
 
 @pytest.mark.parametrize("colors", [2, 3, 4, 5])
-@pytest.mark.parametrize(("weight", "rounding"), [(0.3, 3e-6), (1e-5, 1e-14)])
-def test_two_link_sums_follow_equation_3_2_and_long_ones_in_float64(colors, weight, rounding):
+@pytest.mark.parametrize(("weight", "rounding"), [(1, 1e-13), (0.1, 2e-6), (1e-5, 1e-14)])
+def test_two_link_sums_follow_equation_3_2_the_shortest_and_longest_in_float64(
+    colors, weight, rounding
+):
     left, own, fetched = (noise(n, 7, colors, colors).astype(np.complex64) for n in (5, 5, 3))
     partner = np.array([6, 0, 4, 3, 1])
     means = noise(5, colors**2, colors**2).copy()

@@ -31,6 +31,7 @@ def test_a_lattice_and_an_observable_are_enough():
             "updates": 20,
             "heatbath": 1,
             "overrelaxation": 5,
+            "reflection": "subgroups",
             "start": "cold",
             "seed": 1,
             "rng": "philox",
@@ -39,7 +40,11 @@ def test_a_lattice_and_an_observable_are_enough():
             "save_format": "nersc",
         },
         "multihit": {"method": "analytic", "hits": 10},
-        "polyakov": {"separations": [[1, 0, 0], [2, 0, 0], [3, 0, 0]]},
+        "polyakov": {
+            "separations": [[1, 0, 0], [2, 0, 0], [3, 0, 0]],
+            "control": False,
+            "smearing": 4,
+        },
         "job": {"output": "b6.0.h5", "checkpoint_every": "00:10:00"},
     }
 

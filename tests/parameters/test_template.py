@@ -20,7 +20,7 @@ def test_uncommented_the_template_is_valid_and_shows_every_key():
     text = re.sub(r"(?m)^# (\[\w+\]|\w+ = )", r"\1", example_text())
     Parameters.from_toml(text)
     document = tomllib.loads(text)
-    document["level"] = document["level"][0]
+    document["level"] = document["level"][-1]
     assert {name: set(table) for name, table in document.items()} == KEYS
 
 
