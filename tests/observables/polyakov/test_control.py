@@ -1,10 +1,14 @@
 """The control variate: its loops on fixed fields, and its analysis on noise of known size."""
 
+import itertools
+
+import h5py
 import numpy as np
 import pytest
 
-from mlsim import InputError, load
+from mlsim import InputError, load, run
 from mlsim._observables.polyakov.control import FEWEST_IN_FIT, controlled
+from mlsim._observables.slice_loops import SliceLoops
 from tests import reference
 from tests.analysis.synthetic import analysed, noise, report_of, write_results
 from tests.chains import (
@@ -55,6 +59,26 @@ def test_the_control_changes_neither_the_links_nor_the_stored_correlator():
     for _ in range(2):
         np.testing.assert_array_equal(*(measure(chain)["polyakov/values"] for chain in chains))
     np.testing.assert_array_equal(*(links_of(chain.field) for chain in chains))
+
+
+def test_a_run_that_stops_between_two_measurements_keeps_its_plain_fields(tmp_path, monkeypatch):
+    def stored(name):
+        chain, job = {"measurements": 3, "updates": 5}, {"output": tmp_path / name}
+        run(make_parameters(**SECTIONS, chain=chain, job=job | {"checkpoint_every": 0}))
+        with h5py.File(tmp_path / name, locking=False) as file:
+            return file[PLAIN][()]
+
+    def failing_once(*arguments):
+        if next(calls) == 4:
+            raise ZeroDivisionError
+        return plain(*arguments)
+
+    expected, plain, calls = stored("whole.h5"), SliceLoops.plain, itertools.count()
+    monkeypatch.setattr(SliceLoops, "plain", failing_once)
+    with pytest.raises(ZeroDivisionError):
+        stored("broken.h5")
+    np.testing.assert_array_equal(stored("broken.h5"), expected)
+    assert next(calls) < 5 + 10  # it went on after some of the plain fields
 
 
 def test_the_loops_of_the_slices_and_of_the_plain_fields_have_one_mean():
