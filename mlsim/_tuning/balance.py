@@ -11,13 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlsim._input.nesting import boundaries
 from mlsim._parameters import Level
 from mlsim._tuning.survey import SlowModes
 from mlsim._tuning.timing import Seconds
 
 _UPDATES = np.array([1, 2, 3, 5, 7, *np.outer([1, 10, 100], [10, 14, 20, 30, 40, 50, 70]).ravel()])
 _HEATBATH_EVERY = 1, 2, 4, 8, 12, 16, 24, 32
+_REACH = 1.5  # of the slow modes, in thinnest confined slices
 _UNEXPLAINED = 0.04  # the share of the boundaries' variance that the control misses
+_ORDERING = 0.6  # from runs at r = 6, β = 5.7 with three and with seven slices of thickness 2
 _CONTROL_MUST_GAIN = 1.2  # its coefficient has an error, and it needs more memory
 
 
@@ -49,21 +52,21 @@ def balance(
     innermost slice go into a measurement. `loop_noise` is the `fast_variance` of its control, or
     None if it can have none.
     """
-    boundaries, options = frozen * modes.variance, []
+    slow, options = frozen * modes.variance, []
     lasting = modes.memory**_UPDATES
     for every in [n for n in _HEATBATH_EVERY if n <= inner_updates] or [1]:
         action = modes.action * every / inner_updates if inner_updates else 0
         levels = seconds.levels + seconds.heatbaths / every
-        variances = inner + action + boundaries * (1 + lasting) / (1 - lasting)
+        variances = inner + action + slow * (1 + lasting) / (1 - lasting)
         options.append(_best(variances, levels + _UPDATES * seconds.update, every))
     plain = min(options, key=lambda option: option.cost)
     if not seconds.update:  # the fields are stored ones
         return plain._replace(updates=None)
-    if loop_noise is None or not boundaries:
+    if loop_noise is None or not slow:
         return plain
 
     # The control is linear, and the loop is about the exponential of it.
-    missed = _UNEXPLAINED * boundaries + boundaries**2 / 2
+    missed = _UNEXPLAINED * slow + slow**2 / 2
     updates_per_field = (1 + modes.memory) / (1 - modes.memory)
     of_its_mean = (modes.variance * updates_per_field + loop_noise) / _UPDATES
     variances = inner + missed + np.where(2 * updates_per_field > _UPDATES, np.inf, of_its_mean)
@@ -73,19 +76,35 @@ def balance(
     return controlled if controlled.cost < plain.cost - math.log(_CONTROL_MUST_GAIN) else plain
 
 
-def frozen_share(levels: Sequence[Level], reach: float, memory: float) -> float:
+def frozen_share(levels: Sequence[Level], thinnest: int, memory: float) -> float:
     """Return the share of the slow modes' variance that is left in a measurement. It is a model.
 
-    Slices thicker than the `reach` of the modes hold only some of them fixed. The others move with
-    that level's updates, and are averaged as far as its samples are independent.
+    Slices much thicker than the `thinnest` confined one hold only some of the modes fixed. The
+    others move with that level's updates, and are averaged as far as its samples are independent.
     """
     share, fixed, weight = 0.0, 0.0, 1.0
     for level in levels:
-        inner = min(1, reach / float(np.mean(level.thickness)))
+        inner = min(1, _REACH * thinnest / float(np.mean(level.thickness)))
         share, fixed = share + (inner - fixed) * weight, inner
         lasting = memory**level.updates
         weight *= min(1, (1 + lasting) / (1 - lasting) / level.samples)
     return share if levels else 1.0
+
+
+def ordering_variance(
+    levels: Sequence[Level], extent: int, thinnest: int, modes: SlowModes
+) -> float:
+    """Return the variance that slices next to the transition add. It is a model.
+
+    Where a thinner slice is ordered, those of the `thinnest` confined thickness nearly order on some
+    boundaries. These are too rare for the trials to meet, and the control does not see them. The
+    variance grows with the square of the number of such slices, and of the slow modes' variance.
+    """
+    if not levels or thinnest == 1:
+        return 0.0
+    count = np.count_nonzero(np.diff(boundaries(levels[-1].thickness, extent)) <= thinnest)
+    outer_samples = math.prod(level.samples for level in levels[:-1])
+    return float(_ORDERING * (count * modes.variance) ** 2 / outer_samples)
 
 
 def _best(variances: np.ndarray, seconds: np.ndarray, heatbath_every: int) -> Balance:

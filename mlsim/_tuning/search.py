@@ -25,7 +25,6 @@ Move = Callable[[Scheme], Scheme]
 _SWEEP_MIXES = 1, 2, 3, 5, 8, 12  # over-relaxation sweeps in an update
 _LOWEST = Level(overrelaxation=1, temporal=1, heatbath_every=8)
 _CLEAR_GAIN, _CLEAR_LOSS = math.log(1.05), math.log(1.25)
-_REACH = 1.5  # of the slow modes, in thinnest confined slices
 
 
 class Search:
@@ -52,7 +51,7 @@ class Search:
             typical = patterns[min(1, len(patterns) - 1)]
             lowest = replace(plain, levels=(_LOWEST,)).with_level(0, thickness=typical)
             self.trials.modes = survey(self._bench, lowest, lambda: self._used() > 0.1)
-            self.trials.reach = _REACH * thinnest
+            self.trials.thinnest = thinnest
             self._commentary.slow_modes(self.trials.modes)
             lowest = self._best_mix(lowest)
         self._commentary.begin_scans()

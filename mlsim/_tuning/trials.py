@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mlsim._tuning.balance import Balance, balance, frozen_share
+from mlsim._tuning.balance import Balance, balance, frozen_share, ordering_variance
 from mlsim._tuning.scheme import Scheme
 from mlsim._tuning.survey import FEWEST_UPDATES, SlowModes, fast_variance, loop_history
 from mlsim._tuning.target import MOST_FIELDS, with_control
@@ -34,8 +34,7 @@ class Trials:
         self._seconds: dict[Scheme, Seconds] = {}
         self._loop_noises: dict[object, float | None] = {}
         self.modes: SlowModes | None = None
-        self.reach = math.inf
-        """The thickness of outermost slices from which on the slow modes are averaged too."""
+        self.thinnest = 1  # the least thickness of a confined slice
         self.cut_short = False
 
     def balance(self, scheme: Scheme) -> Balance:
@@ -43,15 +42,16 @@ class Trials:
         if scheme not in self._seconds:
             self._seconds[scheme] = self.timing.measurement(scheme)
         seconds, pool, levels = self._seconds[scheme], self._pool(), scheme.levels
-        relative = log_variance(self.outcomes[scheme], pool) - 2 * math.log(
-            abs(self.mean()) + _TINY
-        )
+        log_square = 2 * math.log(abs(self.mean()) + _TINY)
+        relative = log_variance(self.outcomes[scheme], pool) - log_square
         inner = math.exp(np.clip(relative, -_LARGEST_LOG, _LARGEST_LOG))
         if self.modes is None:
             every = levels[-1].heatbath_every if levels else 1
             between = self._bench.target.chain.updates * seconds.update
             return Balance(inner, seconds.levels + seconds.heatbaths / every + between, every)
-        frozen = frozen_share(levels, self.reach, self.modes.memory)
+        extent = self._bench.lattice.size[0]
+        inner += ordering_variance(levels, extent, self.thinnest, self.modes)
+        frozen = frozen_share(levels, self.thinnest, self.modes.memory)
         updates = math.prod(level.samples for level in levels) * levels[-1].updates if levels else 0
         noise = self._loop_noises.get(levels[0].thickness) if len(levels) == 1 else None
         return balance(inner, seconds, self.modes, frozen, updates, noise)
@@ -139,7 +139,7 @@ class Trials:
         behind = len(costs) - 1 - int(np.argmin(costs))
         if behind >= 2 or (len(costs) > 2 and costs[-1] > min(costs) + 0.1):
             return True
-        if len(costs) > 2 and self._hopeless(steps[-1], costs[-1], (costs[-3] - costs[-1])):
+        if len(costs) > 2 and self._hopeless(steps[-1], costs[-1], costs[-3] - costs[-1]):
             return True
         too_long = (
             1.5 * self._seconds[steps[-1]].levels > _LONGEST_SHARE * self._bench.budget.seconds

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mlsim._parameters import Level
-from mlsim._tuning.balance import balance, frozen_share
+from mlsim._tuning.balance import balance, frozen_share, ordering_variance
 from mlsim._tuning.survey import SlowModes, slow_modes
 from mlsim._tuning.timing import Seconds
 from tests.analysis.synthetic import noise
@@ -60,4 +60,15 @@ def test_stored_fields_get_neither_updates_nor_the_control():
 @pytest.mark.parametrize(("samples", "share"), [(1, 1), (10**6, 0.5)])
 def test_an_outer_level_averages_slow_modes_only_through_its_samples(samples, share):
     levels = Level(thickness=6, samples=samples), Level(thickness=2)
-    assert frozen_share(levels, 3, 0.8) == pytest.approx(share, abs=1e-4)
+    assert frozen_share(levels, 2, 0.8) == pytest.approx(share, abs=1e-4)
+
+
+def test_many_slices_next_to_the_transition_count_against_long_loops_alone():
+    def added(thickness, modes=MODES, thinnest=2):
+        return ordering_variance([Level(thickness=thickness)], 12, thinnest, modes)
+
+    assert added(3) == added(1, thinnest=1) == 0
+    assert (
+        added((4, 3, 3, 2)) < 0.1 * MODES.variance < 0.5 * MODES.variance < added((3, 2, 3, 2, 2))
+    )
+    assert added(2, MODES._replace(variance=0.005)) < 0.2 * 0.005
