@@ -96,9 +96,9 @@ def ordering_variance(
 ) -> float:
     """Return the variance that slices next to the transition add. It is a model.
 
-    Where a thinner slice is ordered, those of the `thinnest` confined thickness nearly order on some
-    boundaries. These are too rare for the trials to meet, and the control does not see them. The
-    variance grows with the square of the number of such slices, and of the slow modes' variance.
+    Where a thinner slice is ordered, those of the `thinnest` confined thickness have rare, large
+    fluctuations. The trials do not meet them, and the control does not see them. Their variance
+    grows with the square of the number of such slices, and of the slow modes' variance.
     """
     if not levels or thinnest == 1:
         return 0.0
