@@ -20,7 +20,7 @@ _UPDATES = np.array([1, 2, 3, 5, 7, *np.outer([1, 10, 100], [10, 14, 20, 30, 40,
 _HEATBATH_EVERY = 1, 2, 4, 8, 12, 16, 24, 32
 _REACH = 1.5  # of the slow modes, in thinnest confined slices
 _UNEXPLAINED = 0.04  # the share of the boundaries' variance that the control misses
-_ORDERING = 0.6  # from runs at r = 6, β = 5.7 with three and with seven slices of thickness 2
+_ORDERING = 80  # fitted at r = 6 and β = 5.7, to runs with 2 of 6, 3 of 5 and 7 of 9 thin slices
 _CONTROL_MUST_GAIN = 1.2  # its coefficient has an error, and it needs more memory
 
 
@@ -98,13 +98,13 @@ def ordering_variance(
 
     Where a thinner slice is ordered, those of the `thinnest` confined thickness have rare, large
     fluctuations. The trials do not meet them, and the control does not see them. Their variance
-    grows with the square of the number of such slices, and of the slow modes' variance.
+    grows steeply with the share of such slices, and with the slow modes' variance.
     """
     if not levels or thinnest == 1:
         return 0.0
-    count = np.count_nonzero(np.diff(boundaries(levels[-1].thickness, extent)) <= thinnest)
+    share = np.mean(np.diff(boundaries(levels[-1].thickness, extent)) <= thinnest)
     outer_samples = math.prod(level.samples for level in levels[:-1])
-    return float(_ORDERING * (count * modes.variance) ** 2 / outer_samples)
+    return float(_ORDERING * share**4 * modes.variance**2 / outer_samples)
 
 
 def _best(variances: np.ndarray, seconds: np.ndarray, heatbath_every: int) -> Balance:

@@ -71,4 +71,4 @@ def test_many_slices_next_to_the_transition_count_against_long_loops_alone():
     assert (
         added((4, 3, 3, 2)) < 0.1 * MODES.variance < 0.5 * MODES.variance < added((3, 2, 3, 2, 2))
     )
-    assert added(2, MODES._replace(variance=0.005)) < 0.2 * 0.005
+    assert added(2, MODES._replace(variance=0.005)) < 0.5 * 0.005
