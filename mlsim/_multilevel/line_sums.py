@@ -49,7 +49,7 @@ def add_two_link(
     dtype = np.dtype(np.float32 if narrow else np.float64)
     run = kernel(_add_two_link, left.shape[-1], dtype, 4 * vector_width() // dtype.itemsize)
     own, fetched = (lines.view(np.float32) for lines in right)
-    run(means.view(np.float64), weight, count, left.view(np.float32), own, fetched, pairs)
+    run(means.view(np.float64), float(weight), count, left.view(np.float32), own, fetched, pairs)
 
 
 def _add_two_link(
