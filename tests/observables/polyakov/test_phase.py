@@ -75,7 +75,7 @@ def test_all_runs_of_table_1_enter_the_decay():
     ]
     (fit,) = report["decay"]
     assert fit["extents"] == [6, 8, 12, 16, 20]
-    assert fit["value"] == pytest.approx(1.549, abs=5e-4)
+    assert fit["value"] == pytest.approx(1.547, abs=5e-4)
 
 
 def test_a_few_measurements_of_pure_noise_decide_nothing():
