@@ -22,7 +22,7 @@ def times(extent: int, rounds: int) -> dict[str, float]:
     copy = GaugeField(lattice)
     copy.assign(chain.planes())
     work = {
-        "sweep": partial(chain.updater.overrelax, lattice.all_links),
+        "sweep": partial(chain.updater.overrelax, lattice.all_links, 1, 0),
         "step": WilsonFlow(copy, 0.01).advance,
         "E and Q": partial(FlowMeter(lattice, 0.01, [0]).observe, chain.field),
     }

@@ -72,8 +72,10 @@ def our_kernels() -> dict[str, Callable[[], float]]:
 
     return {
         "arithmetic limit": arithmetic_limit,
-        "over-relaxation, slice": per_link(len(thin.visited), partial(updater.overrelax, thin)),
-        "over-relaxation": per_link(len(whole.visited), partial(updater.overrelax, whole)),
+        "over-relaxation, slice": per_link(
+            len(thin.visited), partial(updater.overrelax, thin, 1, 0)
+        ),
+        "over-relaxation": per_link(len(whole.visited), partial(updater.overrelax, whole, 1, 0)),
         "full reflection, slice": per_link(
             len(thin.visited), lambda: full.overrelax(thin, 1, next(TICKS))
         ),

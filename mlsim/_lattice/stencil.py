@@ -123,8 +123,7 @@ class Site:
     def store(self, t: Integer, mu: Integer, link: Matrix, field: Array | None = None) -> None:
         """Set U_mu(t, x), in another `field` if one is given."""
         stored = (field or self._field).reshape(*self._field.shape)[t, self.vector, mu]
-        for k, part in enumerate(link.reals()[: self.theory.reals]):
-            stored[k] = part
+        store_rows(stored, link[:-1])
 
     def forward_staple(self, t: Integer, mu: Integer, nu: Integer) -> Matrix:
         """Return U_nu(x) U_mu(x + nu) U_nu(x + mu)†."""

@@ -11,6 +11,7 @@ from mlsim._input.nesting import boundaries, check_nesting
 from mlsim._input.sections import BUILT_IN_STARTS, Chain, Job, Lattice, Level, Multihit, Section
 from mlsim._input.setup import ObservableSection, Setup, all_needs
 from mlsim._input.wording import show
+from mlsim._update.schedule import update_ticks
 
 MOST_PASSES = 2**48  # the range of the random-number counter
 
@@ -139,14 +140,9 @@ def _check_job(setup: Setup, job: Job) -> None:
 def _random_passes(setup: Setup) -> int:
     """Return how many hits and sweeps with random numbers a link meets along one chain."""
     chain, multihit = setup.chain, setup.multihit
-
-    def sweeps(schedule: Chain | Level) -> int:
-        reflections = schedule.temporal + schedule.overrelaxation
-        return schedule.heatbath + reflections * (chain.reflection == "full")
-
     passes = multihit.hits if multihit.method == "stochastic" else 1
     passes += sum(needs.ticks for needs in all_needs(setup))
     for level in reversed(setup.levels):
-        passes = level.samples * (level.updates * sweeps(level) + passes)
+        passes = level.samples * (level.updates * update_ticks(level, chain.reflection) + passes)
     updates = chain.thermalization + chain.measurements * chain.updates
-    return updates * sweeps(chain) + chain.measurements * passes
+    return updates * update_ticks(chain, chain.reflection) + chain.measurements * passes

@@ -13,7 +13,7 @@ import numpy as np
 
 from mlsim._input.nesting import boundaries
 from mlsim._parameters import Level
-from mlsim._tuning.survey import SlowModes
+from mlsim._tuning.survey import SlowModes, inflation
 from mlsim._tuning.timing import Seconds
 
 _UPDATES = np.array([1, 2, 3, 5, 7, *np.outer([1, 10, 100], [10, 14, 20, 30, 40, 50, 70]).ravel()])
@@ -53,11 +53,10 @@ def balance(
     None if it can have none.
     """
     slow, options = frozen * modes.variance, []
-    lasting = modes.memory**_UPDATES
     for every in [n for n in _HEATBATH_EVERY if n <= inner_updates] or [1]:
         action = modes.action * every / inner_updates if inner_updates else 0
         levels = seconds.levels + seconds.heatbaths / every
-        variances = inner + action + slow * (1 + lasting) / (1 - lasting)
+        variances = inner + action + slow * inflation(modes.memory**_UPDATES)
         options.append(_best(variances, levels + _UPDATES * seconds.update, every))
     plain = min(options, key=lambda option: option.cost)
     if not seconds.update:  # the fields are stored ones
@@ -67,7 +66,7 @@ def balance(
 
     # The control is linear, and the loop is about the exponential of it.
     missed = _UNEXPLAINED * slow + slow**2 / 2
-    updates_per_field = (1 + modes.memory) / (1 - modes.memory)
+    updates_per_field = inflation(modes.memory)
     of_its_mean = (modes.variance * updates_per_field + loop_noise) / _UPDATES
     variances = inner + missed + np.where(2 * updates_per_field > _UPDATES, np.inf, of_its_mean)
     levels = seconds.levels + seconds.heatbaths / plain.heatbath_every
@@ -86,8 +85,7 @@ def frozen_share(levels: Sequence[Level], thinnest: int, memory: float) -> float
     for level in levels:
         inner = min(1, _REACH * thinnest / float(np.mean(level.thickness)))
         share, fixed = share + (inner - fixed) * weight, inner
-        lasting = memory**level.updates
-        weight *= min(1, (1 + lasting) / (1 - lasting) / level.samples)
+        weight *= min(1, inflation(memory**level.updates) / level.samples)
     return share if levels else 1.0
 
 

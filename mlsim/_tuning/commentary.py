@@ -9,7 +9,7 @@ from mlsim._input.durations import clock
 from mlsim._parameters import Parameters
 from mlsim._tuning.confinement import ORDERED, Diagnosis
 from mlsim._tuning.scheme import Scheme
-from mlsim._tuning.survey import SlowModes
+from mlsim._tuning.survey import SlowModes, inflation
 from mlsim._tuning.target import hardest
 from mlsim._tuning.trials import Trials
 from mlsim._tuning.variance import signal, typical_distance
@@ -52,7 +52,7 @@ class Commentary:
         if modes is None:
             self._say("\nThe budget left no time to follow the chain, so chain.updates stays.")
             return
-        tau = (1 + modes.memory) / (1 - modes.memory) / 2
+        tau = inflation(modes.memory) / 2
         self._say(
             f"\nThe slow modes of the lattice move {self.loop} by {math.sqrt(modes.variance):.1%}, "
             f"with tau_int = {tau:.1f} updates.\n"

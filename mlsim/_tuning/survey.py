@@ -7,7 +7,7 @@ plain fields of a short chain show its size and how long it lasts.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,11 @@ class SlowModes(NamedTuple):
     variance: float
     memory: float  # their correlation after one update of the whole lattice
     action: float  # the variance from the slices' action, times the heatbaths in an average
+
+
+def inflation(correlation: Any) -> Any:
+    """Return 2 τ_int of a series whose correlation falls by this factor with each step."""
+    return (1 + correlation) / (1 - correlation)
 
 
 def survey(bench: Workbench, scheme: Scheme, late: Callable[[], bool]) -> SlowModes | None:
@@ -78,8 +83,7 @@ def slow_modes(plaquettes: np.ndarray, wide: np.ndarray, small: np.ndarray) -> S
     by_chance = wide.var() * small.var() / len(wide)
     variance = max(slow, (_covariance(wide, small, 1) ** 2 - by_chance) / slow)
     explained = np.corrcoef(plaquettes, small)[0, 1] ** 2
-    lasting = _memory(plaquettes)
-    action = variance * explained * (1 + lasting) / (1 - lasting)
+    action = variance * explained * inflation(_memory(plaquettes))
     return SlowModes(float(variance), _memory(small), float(action))
 
 

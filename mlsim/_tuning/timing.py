@@ -11,6 +11,7 @@ import math
 import statistics
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -95,15 +96,13 @@ class Timing:
 
         seconds, heatbaths, samples = 0.0, 0.0, 1
         for level in hierarchy.levels(parameters):
+            each_time = replace(level, heatbath_every=1)
+            reflections = replace(level, heatbath=0).link_updates(level.slices, len(size))
+            refreshed = each_time.link_updates(level.slices, len(size)) - reflections
             seconds += heatbaths + samples * len(level.slices) * per_average
+            seconds += samples * reflections * parts["overrelaxation"]
+            heatbaths = samples * refreshed * parts["heatbath"]
             samples *= level.samples
-            links, updates = (
-                len(hierarchy.interior(level.slices, len(size))),
-                samples * level.updates,
-            )
-            reflections = links * level.overrelaxation + size[0] * level.temporal
-            seconds += updates * reflections * parts["overrelaxation"]
-            heatbaths = updates * links * level.heatbath * parts["heatbath"]
         seconds += samples * size[0] / len(_SLICE) * per_sample
 
         at_once = layout.replicas / layout.turns
@@ -146,7 +145,7 @@ class Timing:
         links = lattice.links(hierarchy.interior([_SLICE], len(lattice.size)))
         parts: dict[object, Callable[[], object]] = {
             "heatbath": lambda: updater.heatbath(links, 0),
-            "overrelaxation": lambda: updater.overrelax(links),
+            "overrelaxation": lambda: updater.overrelax(links, 1, 0),
         }
         for scheme in self._schemes:
             average = self._averager(scheme, updater)

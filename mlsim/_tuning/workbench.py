@@ -24,7 +24,7 @@ from mlsim._simulation.fields import Fields
 from mlsim._simulation.planner import partitions
 from mlsim._tuning.scheme import Scheme
 from mlsim._tuning.variance import Spread, spread
-from mlsim._update.sweeps import Schedule
+from mlsim._update.schedule import Schedule
 
 _REPLICA = 2**16 - 1  # so that the tuned run does not repeat the fields it was tuned on
 _FEWEST_UPDATES = 50  # from a cold or a hot start

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 from mlsim._lattice.gauge_field import GaugeField
 from mlsim._lattice.halo import HaloTables, swept_sites
@@ -17,19 +17,7 @@ from mlsim._simd.values import Integer, Real
 from mlsim._update import link
 from mlsim._update.generator import Generator
 from mlsim._update.reflection import reflect
-
-
-class Schedule(Protocol):
-    """The sweeps of one update: n_hb and n_or of appendix B.2, and those of time-like links."""
-
-    @property
-    def heatbath(self) -> int: ...
-
-    @property
-    def temporal(self) -> int: ...
-
-    @property
-    def overrelaxation(self) -> int: ...
+from mlsim._update.schedule import Schedule, update_ticks
 
 
 class Updater:
@@ -51,8 +39,7 @@ class Updater:
 
     def ticks(self, schedule: Schedule) -> int:
         """Return how many ticks one update takes."""
-        reflections = schedule.temporal + schedule.overrelaxation
-        return schedule.heatbath + (reflections if self.reflection == "full" else 0)
+        return update_ticks(schedule, self.reflection)
 
     def update(self, links: LinkSet, schedule: Schedule, tick: int) -> None:
         """Update `links` once, with the ticks from `tick` on."""
@@ -69,8 +56,8 @@ class Updater:
         """Do one heatbath sweep."""
         self._sweep(self._heatbath, links, 1, self.beta, self.generator.state, tick)
 
-    def overrelax(self, links: LinkSet, sweeps: int = 1, tick: int = 0) -> None:
-        """Do so many over-relaxation sweeps."""
+    def overrelax(self, links: LinkSet, sweeps: int, tick: int) -> None:
+        """Do so many over-relaxation sweeps. Full reflections use the ticks from `tick` on."""
         if self.reflection == "full":
             self._sweep(self._reflect, links, sweeps, sweeps, self.beta, self.generator.state, tick)
         else:

@@ -145,3 +145,9 @@ def test_a_file_of_each_stored_format_opens_and_resumes(output, version):
     assert measured(output) == 3
     for name, unbroken in json.loads((DATA / f"format-{version}.json").read_text()).items():
         np.testing.assert_allclose(datasets(output)[name][:, :2], unbroken, rtol=1e-5, atol=1e-6)
+
+
+def test_a_file_of_format_1_keeps_the_name_of_its_ensemble():
+    """pyerrors correlates by name, so observables saved from that release must still match."""
+    plaquette = mlsim.load(DATA / "format-1.h5").plaquette()
+    assert plaquette.names == ["su2_b5.7_8x4x4_3dd52a9a|joined_deab31d1"]

@@ -23,7 +23,7 @@ def thermalised(colors, beta, extent=4):
 def test_most_links_are_reflected_about_their_staples(colors, beta):
     updater = thermalised(colors, beta, 6)
     before = links_of(updater.field)
-    updater.overrelax(updater.field.lattice.links((t, 0) for t in range(6)), tick=100)
+    updater.overrelax(updater.field.lattice.links((t, 0) for t in range(6)), 1, tick=100)
     first = np.s_[:, ::2, ::2, ::2]  # the colour that no other has disturbed
     old, new = (links[first][..., 0, :, :] for links in (before, links_of(updater.field)))
     left, _, right = np.linalg.svd(reference.staples(before, 0)[first])
@@ -63,7 +63,7 @@ def test_a_link_with_singular_staples_stays():
     for mu in 1, 2, 3:
         links[0, 0, 0, 0, mu] = np.diag([1, -1, -1])  # the forward staples cancel the others
     updater = updater_for(links, reflection="full")
-    updater.overrelax(updater.field.lattice.links([(0, 0)]))
+    updater.overrelax(updater.field.lattice.links([(0, 0)]), 1, tick=0)
     np.testing.assert_array_equal(links_of(updater.field)[0, 0, 0, 0, 0], np.eye(3))
 
 

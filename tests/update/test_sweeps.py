@@ -16,7 +16,7 @@ HYBRID = SimpleNamespace(heatbath=1, temporal=0, overrelaxation=2)
 def test_overrelaxation_matches_plain_numpy(size, colors):
     links = reference.random_field(size, colors, spread=0.15)
     updater, moving = updater_for(links), interior([range(2, 4)], len(size))
-    updater.overrelax(updater.field.lattice.links(moving))
+    updater.overrelax(updater.field.lattice.links(moving), 1, tick=0)
     expected = reference.overrelaxed(links, moving)
     np.testing.assert_allclose(links_of(updater.field), expected, atol=2e-5)
 
@@ -25,7 +25,7 @@ def test_overrelaxation_matches_plain_numpy(size, colors):
 def test_overrelaxation_conserves_the_action_and_moves_the_links(size, colors):
     links = reference.random_field(size, colors)
     updater = updater_for(links)
-    updater.overrelax(updater.field.lattice.all_links)
+    updater.overrelax(updater.field.lattice.all_links, 1, tick=0)
     after = links_of(updater.field)
     assert reference.plaquette(after) == pytest.approx(reference.plaquette(links), abs=1e-7)
     assert np.linalg.norm(after - links, axis=(-2, -1)).mean() > 0.5
