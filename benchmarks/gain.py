@@ -53,6 +53,6 @@ def compare(
             mean = chain_mean([terms(series, best)[name]], [case])
             costs[case] = mean.dvalue**2 * taken
             print(
-                f"  {name:12}{case:16}{mean.value:12.4g} +- {mean.dvalue:<9.2g} in {taken:4.1f} s;"
+                f"  {name:14}{case:16}{mean.value:12.4g} +- {mean.dvalue:<9.2g} in {taken:4.1f} s;"
                 f" the levels gain {costs[case] / costs['levels']:.3g}"
             )

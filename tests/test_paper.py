@@ -121,6 +121,14 @@ def test_the_pull_and_the_extrapolation_follow_from_the_values(tmp_path):
     assert "scatter" not in text
 
 
+def test_a_few_measurements_give_no_extrapolation(tmp_path):
+    value, error = TABLE_1[8, 6]
+    write_run(tmp_path / "T08.h5", 8, value + error * np.random.default_rng(1).normal(size=19), 3)
+    text = printed(tmp_path)
+    assert "needs 20 measurements" in text
+    assert "Extrapolated" not in text
+
+
 def test_the_growth_and_the_gain_follow_from_the_values(tmp_path):
     noise = np.random.default_rng(2).normal(size=2000)
     noise = (noise - noise.mean()) / noise.std(ddof=1)

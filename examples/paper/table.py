@@ -18,6 +18,9 @@ from mlsim._analysis.estimates import FEWEST, Obs, covariance
 from mlsim._analysis.notation import with_uncertainty
 from mlsim._observables.polyakov.paper import TABLE_1, table_1
 
+FOR_COST = 20
+"""Fewer measurements give too rough an error to extrapolate, and the control hardly works."""
+
 
 class Lattice(NamedTuple):
     """The correlators at one T, by r, and the core-hours of each of its runs."""
@@ -87,4 +90,7 @@ def _cost(lattices: list[Lattice]) -> None:
         worst = max(obs.dvalue / TABLE_1[extent, r][1] for r, obs in correlators.items())
         used, needed = used + sum(hours), needed + sum(hours) * worst**2
     print(f"\nCore-hours used: {used:.2f}. The paper used about 1000.")
-    print(f"Extrapolated to the paper's errors: {needed:.1f} core-hours.")
+    if min(obs.N for _, correlators, _ in lattices for obs in correlators.values()) < FOR_COST:
+        print(f"An extrapolation to the paper's errors needs {FOR_COST} measurements of every T.")
+    else:
+        print(f"Extrapolated to the paper's errors: {needed:.1f} core-hours.")
